@@ -1,0 +1,72 @@
+"""Small array helpers, for ragged lists above all."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+Array = NDArray[Any]
+
+CACHE_LINE = 64
+
+
+def dot(a: Array, b: Array) -> Array:
+    """Scalar products along the last axis."""
+    product: Array = np.einsum("...i,...i->...", a, b)
+    return product
+
+
+def norm(a: Array) -> Array:
+    length: Array = np.sqrt(dot(a, a))
+    return length
+
+
+def unit(a: Array) -> Array:
+    """Unit vectors; a zero vector stays zero."""
+    length = norm(a)
+    direction: Array = a / np.where(length > 0, length, 1)[..., None]
+    return direction
+
+
+def offsets_of(counts: Array) -> Array:
+    """Where each list starts in a flat array, and where the last one ends."""
+    return np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
+
+
+def expand(starts: Array, counts: Array) -> tuple[Array, Array]:
+    """For the ranges ``start ... start + count``: each element's range number, and the element."""
+    row = np.repeat(np.arange(len(counts)), counts)
+    return row, np.arange(len(row)) + (starts - offsets_of(counts)[:-1])[row]
+
+
+def sum_by(group: Array, values: Array, size: int) -> Array:
+    """Sum scalars or rows by their group number."""
+    if values.ndim == 1:
+        return np.bincount(group, weights=values, minlength=size)
+    return np.stack([sum_by(group, values[:, i], size) for i in range(values.shape[1])], axis=1)
+
+
+def chunks(total: int, size: int) -> Iterator[slice]:
+    """Slices that keep temporary arrays small enough for the cache."""
+    return (slice(start, min(start + size, total)) for start in range(0, total, size))
+
+
+def aligned_zeros(count: int, dtype: DTypeLike) -> Array:
+    """Zeros that start on a cache line."""
+    size = count * np.dtype(dtype).itemsize
+    raw = np.zeros(size + CACHE_LINE, np.uint8)
+    start = -raw.ctypes.data % CACHE_LINE
+    return raw[start : start + size].view(dtype)
+
+
+def format_point(point: Array) -> str:
+    return "(" + ", ".join(f"{value:.9g}" for value in point) + ")"
+
+
+def is_on_device(array: object) -> bool:
+    return hasattr(array, "__cuda_array_interface__")
+
+
+def to_host(values: Any) -> Array:
+    return np.asarray(values.get() if is_on_device(values) else values)

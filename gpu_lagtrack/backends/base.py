@@ -1,0 +1,66 @@
+"""What the driver asks of a backend, and the parts that the compiled ones share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import numpy as np
+
+from .. import checks
+from ..arrays import Array, is_on_device, to_host
+from ..layout import PARAMETERS, PARTICLES, Features, Struct, declarations
+from ..resources import bundled
+
+Kernel = Literal["advance", "release", "rebase"]
+Block = dict[str, Array]  # some particles: an array for each of layout.PARTICLE_FIELDS
+Parameters = dict[str, Any]  # a value or an array for each member of layout.PARAMETERS
+
+HEADERS = "vectors philox propagator inertia crossing lanes flow motion tally boundary walk release"
+
+
+class Backend(ABC):
+    """Arrays live where the backend computes. NumPy's functions work on them in either place."""
+
+    name: str
+    budget = 2**14  # sub-steps of one particle in one launch
+    features: Features
+
+    def specialise(self, features: Features) -> None:
+        self.features = features
+
+    @abstractmethod
+    def launch(self, kernel: Kernel, parameters: Parameters, block: Block) -> None:
+        """Run a kernel on every particle of the block, in place."""
+
+    def describe(self) -> str:
+        return self.name
+
+    def upload(self, array: Array) -> Array:
+        return np.ascontiguousarray(to_host(array))
+
+    def free_memory(self) -> float:
+        return checks.host_memory()
+
+
+def kernel_source(features: Features, launcher: str) -> str:
+    """One string, because CuPy's cache does not look into included files."""
+    folder = bundled("kernels")
+    names = ["platform.h", *(f"{name}.h" for name in HEADERS.split()), launcher]
+    parts = [f'#line 1 "{name}"\n{(folder / name).read_text(encoding="utf-8")}' for name in names]
+    return "\n".join([parts[0], declarations(features), *parts[1:]])
+
+
+def pack_arguments(parameters: Parameters, block: Block) -> tuple[Array, Array]:
+    """The two structs that every kernel takes."""
+    return _pack(PARAMETERS, parameters), _pack(PARTICLES, {**block, "count": len(block["id"])})
+
+
+def _pack(struct: Struct, values: Mapping[str, Any]) -> Array:
+    packed = np.zeros(1, struct.dtype)
+    for name, value in values.items():
+        if name in struct.pointers:
+            assert value.flags.c_contiguous, name
+            packed[name] = value.data.ptr if is_on_device(value) else value.ctypes.data
+        else:
+            packed[name] = value
+    return packed

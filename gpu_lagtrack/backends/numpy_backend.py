@@ -1,0 +1,16 @@
+"""The NumPy reference as a backend."""
+
+from ..arrays import chunks
+from ..reference import release, walk
+from ..reference.context import Context
+from .base import Backend, Block, Kernel, Parameters
+
+
+class NumpyBackend(Backend):
+    name = "numpy"
+
+    def launch(self, kernel: Kernel, parameters: Parameters, block: Block) -> None:
+        run = {"advance": walk.advance, "release": release.release, "rebase": release.rebase}[kernel]
+        context = Context(self.features, parameters)
+        for part in chunks(len(block["id"]), 16384):
+            run(context, {name: array[..., part] for name, array in block.items()})

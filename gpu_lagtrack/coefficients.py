@@ -1,0 +1,83 @@
+"""Lay a flow out as the kernels' coefficient records, on the backend's own arrays."""
+
+from functools import cached_property
+
+import numpy as np
+
+from .arrays import Array, aligned_zeros, is_on_device
+from .boundary_tables import BoundaryTables
+from .flow import Flow
+from .layout import COEFFICIENTS, LAMINAR_RATE
+from .mesh.gradient import Gauss, LeastSquares, Upload
+from .models import Model
+from .windows import distance_to_change, window_bounds
+
+WORDS = COEFFICIENTS.dtype.itemsize // 4
+
+
+def column(name: str) -> int:
+    """Where a member starts in a record seen as single-precision words."""
+    return int((COEFFICIENTS.dtype.fields or {})[name][1]) // 4
+
+
+def mean_velocity(records: Array) -> Array:
+    return records.view(np.float64)[:, :3]
+
+
+class CoefficientBuilder:
+    """``stretch`` lets windows grow where the flow is uniform."""
+
+    def __init__(
+        self, boundaries: BoundaryTables, model: Model, sizes: Array, window: float, stretch: bool, upload: Upload
+    ) -> None:
+        self.boundaries, self.model, self.sizes = boundaries, model, sizes
+        self.window, self.stretch, self.upload = window, stretch, upload
+
+    @cached_property
+    def gauss(self) -> Gauss:
+        return Gauss(self.boundaries.mesh, self.upload)
+
+    @cached_property
+    def least_squares(self) -> LeastSquares:
+        return LeastSquares(self.boundaries.mesh, self.upload)
+
+    @cached_property
+    def uploaded_sizes(self) -> Array:
+        return self.upload(self.sizes)
+
+    def forget_operators(self) -> None:
+        """They are a third of the mesh's memory, and a steady run needs them once."""
+        for name in "gauss", "least_squares", "uploaded_sizes":
+            vars(self).pop(name, None)
+
+    def __call__(self, flow: Flow) -> Array:
+        """One record for each cell, as rows of single-precision words."""
+        fields = {name: self.upload(values) for name, values in flow.fields.items()}
+        velocity = fields["velocity"]
+        records = _zeros_like(velocity)
+        self._put_vector(mean_velocity(records), 0, list(velocity.T))
+        records[:, column("rate")] = LAMINAR_RATE
+        records[:, column("window")] = np.inf
+        if not flow.is_turbulent:
+            return records
+        timescale, sigma, spread, acceleration = self.model.langevin(fields, self, flow.pressure_holds_k)
+        eddies = timescale > 1e-25
+        self._put_vector(records, column("drift"), [timescale * component for component in acceleration])
+        records[:, column("rate")] = np.where(eddies, 1 / np.maximum(timescale, 1e-25), LAMINAR_RATE)
+        records[:, column("sigma")], records[:, column("spread")] = sigma * eddies, spread * eddies
+        clearance: Array | float = 0.0
+        if self.stretch and not any(map(is_on_device, flow.fields.values())):
+            clearance = self.upload(distance_to_change(flow, self.boundaries))
+        bounds = window_bounds(timescale, sigma * eddies, self.uploaded_sizes, clearance, self.window)
+        records[:, column("window")] = bounds
+        return records
+
+    def _put_vector(self, records: Array, first: int, components: list[Array]) -> None:
+        for axis, weights in enumerate(self.boundaries.free.tolist()):
+            records[:, first + axis] = sum(w * part for w, part in zip(weights, components, strict=True) if w)
+
+
+def _zeros_like(velocity: Array) -> Array:
+    if is_on_device(velocity):
+        return np.zeros_like(velocity, np.float32, order="C", shape=(len(velocity), WORDS))
+    return aligned_zeros(len(velocity) * WORDS, np.float32).reshape(-1, WORDS)

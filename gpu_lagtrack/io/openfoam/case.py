@@ -1,0 +1,222 @@
+"""An OpenFOAM case: its times, its fields, and the kinds of its patches."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array, dot, norm
+from ...errors import InputError, MissingFileError, suggest
+from ...flow import Flow
+from ...mesh.mesh import Mesh
+from ..field_names import assemble_flow
+from ..files import PARTIAL, blaming
+from ..options import ReadOptions, pick_time
+from .parser import Dictionary, FoamFile, find
+from .polymesh import MESH_FILES, read_polymesh, reconstruct, word
+
+TIME = re.compile(r"-?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+CLOSED = re.compile(r"slip|symmetry|wall|fixedShearStress", re.IGNORECASE)
+KINEMATIC, PASCAL = [0, 2, -2], [1, -1, -2]
+
+
+def case_folder(path: Path) -> Path | None:
+    """The case that a path stands for: the case, its ``.foam`` file, or a folder in it."""
+    start = path.absolute().parent if path.suffix in (".foam", ".OpenFOAM") or path.name == "controlDict" else path
+    if start.is_dir():
+        for folder in start, start.absolute().parent, start.absolute().parent.parent:
+            if (folder / "constant").is_dir() or any(folder.glob("processor*/constant")):
+                return folder
+            if folder.name not in ("constant", "polyMesh", "system") and not TIME.fullmatch(folder.name):
+                break
+    return None
+
+
+def time_folders(root: Path) -> dict[float, str]:
+    return dict(sorted((float(item.name), item.name) for item in root.iterdir() if item.is_dir() and TIME.fullmatch(item.name)))
+
+
+class FoamCase:
+    def __init__(self, path: Path, folder: Path, options: ReadOptions) -> None:
+        self.folder, self.options = folder, options
+        self.named_time = float(path.name) if path.absolute() != folder.absolute() and TIME.fullmatch(path.name) else None
+        self.roots = self._choose_roots()
+        self.folders = time_folders(self.roots[0])
+        velocity = options.fields.get("velocity", "U")
+        first = velocity if isinstance(velocity, str) else velocity[0]
+        self.times = [time for time, name in self.folders.items() if find(self.roots[0] / name / first)]
+        self._mesh_files: list[dict[str, Path]] = []
+
+    def _choose_roots(self) -> list[Path]:
+        """The processors' folders, if they hold later times than the case or the only mesh."""
+        pieces = sorted((p for p in self.folder.glob("processor*") if p.name[9:].isdecimal()), key=lambda p: int(p.name[9:]))
+        whole = (self.folder / "constant/polyMesh").is_dir()
+        if pieces and not (whole and max(time_folders(self.folder), default=-np.inf) >= max(time_folders(pieces[0]), default=-np.inf)):
+            return pieces
+        for collated in self.folder.glob("processors[0-9]*"):
+            if not whole or max(time_folders(collated), default=0) > max(time_folders(self.folder), default=0):
+                raise InputError(f"{collated} is in the collated format, which is not read. Run reconstructPar first.")
+        if not whole and (regions := [mesh.parent.name for mesh in self.folder.glob("constant/*/polyMesh")]):
+            raise InputError(f"{self.folder} has the regions {', '.join(regions)}. Export the fluid with foamToVTK -region NAME.")
+        return [self.folder]
+
+    def mesh(self, time: float | None = None) -> Mesh:
+        """A file in a time folder replaces the one in ``constant`` from then on."""
+        places = ["constant", *(name for at, name in self.folders.items() if time is None or at <= time)]
+        changed = [place for place in places if (self.roots[0] / place / "polyMesh").is_dir()]
+        files = [
+            {
+                name: root / next((p for p in reversed(changed) if find(root / p / "polyMesh" / name)), "constant") / "polyMesh" / name
+                for name in MESH_FILES
+            }
+            for root in self.roots
+        ]
+        if files != self._mesh_files:
+            pieces = [read_polymesh(piece, self.folder) for piece in files]
+            self._piece_patches = [{name: len(faces) for name, faces in piece.patches.items()} for piece in pieces]
+            whole, self._cells = pieces[0], [np.arange(pieces[0].n_cells)] if pieces[0].n_cells <= len(pieces[0].owner) else []
+            if self.roots != [self.folder]:
+                whole, self._cells = reconstruct(pieces, [piece["owner"].parent for piece in files], self.folder)
+            self._mesh = whole.build(self.options.length_scale, files[0]["points"].parent)
+            self._entries, self._mesh_files = whole.entries, files
+        return self._mesh
+
+    def field_names(self, time: float | None = None) -> list[str]:
+        folder = self.roots[0] / self.folders[self._time(time)]
+        return sorted(f.name.removesuffix(".gz") for f in folder.iterdir() if f.is_file() and f.suffix != PARTIAL)
+
+    def _time(self, time: float | None) -> float:
+        if not self.times:
+            raise MissingFileError(
+                f"{self.folder}: no time folder holds the velocity ({self.options.fields.get('velocity', 'U')}). "
+                "Run the solver first; for the mesh alone use read_mesh."
+            )
+        with blaming(self.folder):
+            time = self.named_time if time is None else time
+            if time is None and self.times[-1] != (latest := max(self.folders)):
+                raise MissingFileError(
+                    f"The latest time folder, {self.folders[latest]}, has no velocity (U). Restore it, or choose "
+                    f"an earlier time, such as time={self.times[-1]:g}."
+                )
+            return self.times[pick_time(self.times, time)]
+
+    def flow(self, time: float | None = None) -> Flow:
+        time = self._time(time)
+        mesh, folder, present = self.mesh(time), self.roots[0] / self.folders[time], self.field_names(time)
+        names = self._wanted(present, folder)
+        files = {name: [FoamFile(root / self.folders[time] / name, self.folder) for root in self.roots] for name in names}
+        content = {name: [file.dictionary() for file in pieces] for name, pieces in files.items()}
+        stored = {name: self._cell_values(files[name], content[name]) for name in names}
+        chosen: dict[str, Any] = dict(self.options.fields)
+        if "p_rgh" in stored:
+            chosen.setdefault("pressure", "p_rgh")
+        if "R" in stored:
+            stored["R"] = stored["R"][:, [0, 3, 5, 1, 4, 2]]
+        pressure, kinematic = chosen.get("pressure", "p"), None
+        if pressure in content:
+            dimensions = [float(n) for n in content[pressure][0].get("dimensions", [])[1:4] if TIME.fullmatch(n)]
+            kinematic = True if dimensions == KINEMATIC else False if dimensions == PASCAL else None
+        velocity = chosen.get("velocity", "U")
+        if isinstance(velocity, str):
+            mesh = mesh.with_patches(mesh.patches, mesh.patch_kinds | self._closed_patches(mesh, content[velocity]))
+        options = ReadOptions(chosen, 1.0, self.options.laminar, self.options.density)
+        with blaming(folder):
+            return assemble_flow(mesh, stored, options, time, kinematic)
+
+    def _wanted(self, present: list[str], folder: Path) -> list[str]:
+        """The files to read. The turbulence model says which are solved and which are left over."""
+        fields = self.options.fields
+        named = [name for given in fields.values() for name in ([given] if isinstance(given, str) else given)]
+        for name in named:
+            if name not in present:
+                raise MissingFileError(f"{folder} has no field '{name}'. {suggest(name, present)}")
+        usual = {"velocity": "U", "pressure": "p_rgh" if "p_rgh" in present else "p", "density": "rho"}
+        simulation, model = self._turbulence_model()
+        if not self.options.laminar and not {"sigma", "timescale"} & set(fields) and (simulation != "laminar" or "k" in fields):
+            usual["k"] = "k" if "k" in present or "R" not in present else "R"
+            if not {"epsilon", "omega"} & set(fields):
+                scales = [name for name in ("epsilon", "omega") if name in present]
+                solved = "omega" if "omega" in model.lower() else "epsilon"
+                usual |= {name: name for name in ([solved] if model and solved in scales else scales)}
+            missing = [name for name, found in (("k", "k" in fields or usual["k"] in present), ("epsilon or omega", bool({"epsilon", "omega"} & {*fields, *usual}))) if not found]
+            if simulation and missing:
+                raise MissingFileError(
+                    f"{folder}: the case is turbulent ({simulation} {model}), but {' and '.join(missing)} is missing. Write "
+                    "it with the turbulenceFields function, or set laminar=True to follow the resolved velocity alone."
+                )
+            if missing:
+                usual |= {name: name for name in ("nut", "nuTilda")}
+        return list(dict.fromkeys(named + [name for role, name in usual.items() if role not in fields and name in present]))
+
+    def _turbulence_model(self) -> tuple[str, str]:
+        for name in "momentumTransport", "turbulenceProperties":
+            if find(self.folder / "constant" / name):
+                entries = FoamFile(self.folder / "constant" / name, self.folder).dictionary()
+                simulation = word(entries, "simulationType")
+                details = entries.get(simulation) if isinstance(entries.get(simulation), dict) else {}
+                return simulation, word(details or {}, f"{simulation}Model") or word(details or {}, "model")
+        return "", ""
+
+    def _cell_values(self, files: list[FoamFile], contents: list[Dictionary]) -> Array:
+        parts = []
+        for file, content, cells in zip(files, contents, self._cells, strict=True):
+            values = _field_values(content.get("internalField"), len(cells))
+            if "boundaryField" not in content and word(file.header, "class").endswith("Field"):
+                raise file.truncated("it has no boundaryField")
+            if values is None:
+                raise file.error(
+                    "internalField is not a uniform value or a list of numbers. Define its macros, or let "
+                    "OpenFOAM evaluate #calc and #eval with foamDictionary -expand"
+                )
+            if len(values) != len(cells):
+                raise file.error(f"the field has {len(values)} values, and the mesh has {len(cells)} cells. They are not of one case")
+            parts.append(values)
+        joined = np.concatenate(parts)
+        joined[np.concatenate(self._cells)] = joined.copy()
+        return joined
+
+    def _closed_patches(self, mesh: Mesh, velocity: list[Dictionary]) -> dict[str, str]:
+        """Patches of type ``patch`` through which the velocity's condition lets nothing flow."""
+        closed = {}
+        for name in (name for name, kind in mesh.patch_kinds.items() if kind == "open" and len(mesh.patches[name])):
+            groups = [group for group in self._entries[name].get("inGroups", []) if isinstance(group, str)]
+            conditions = [_condition(piece.get("boundaryField", {}), name, groups) for piece in velocity]
+            kind = word(conditions[0], "type")
+            pieces = zip(conditions, self._piece_patches, strict=True)
+            values = [_field_values(c.get("value"), sizes[name]) for c, sizes in pieces if sizes[name]]
+            if kind == "fixedValue" and all(part is not None and part.ndim == 2 for part in values):
+                given, normals = np.concatenate(values), mesh.face_normals[mesh.patches[name]]  # type: ignore[arg-type]
+                if len(given) == len(normals) and np.abs(dot(given, normals)).max() <= 1e-4 * norm(given).max():
+                    kind = "wall"
+            if CLOSED.search(kind):
+                closed[name] = "mirror"
+        return closed
+
+
+def _condition(boundary_field: Dictionary, patch: str, groups: list[str]) -> Dictionary:
+    """By name, else by group, else by the last pattern that matches."""
+    patterns = [key for key in reversed(boundary_field) if key.startswith('"') and _matches(key.strip('"'), patch)]
+    found = (boundary_field.get(key) for key in [patch, f'"{patch}"', *groups, *patterns])
+    return next((entry for entry in found if isinstance(entry, dict)), {})
+
+
+def _matches(pattern: str, name: str) -> bool:
+    try:
+        return re.fullmatch(pattern, name) is not None
+    except re.error:
+        return False
+
+
+def _field_values(words: Any, count: int) -> Array | None:
+    if not isinstance(words, list) or len(words) < 2:
+        return None
+    if isinstance(words[1], np.ndarray):
+        return words[1]
+    try:
+        value = np.array([float(number) for number in words[1:] if number not in ("(", ")")])
+    except (ValueError, TypeError):
+        return None
+    if words[0] != "uniform":
+        return None
+    return np.tile(value, (count, 1)) if len(value) > 1 else np.repeat(value, count)

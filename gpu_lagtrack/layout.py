@@ -1,0 +1,279 @@
+"""The data that Python and the kernels share, defined once.
+
+``declarations`` turns these definitions into C++, with every size and offset asserted.
+"""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+
+class Kind(IntEnum):
+    """What a boundary face does."""
+
+    MIRROR = 0
+    OPEN = 1
+    STICK = 2
+    PERIODIC = 3
+    WALL_FUNCTION = 4
+    REBOUND = 5
+
+
+class State(IntEnum):
+    ACTIVE = 0
+    ESCAPED = 1
+    DEPOSITED = 2
+    LOST = 3
+
+
+class Counter(IntEnum):
+    """Slots of the event counters. The three ends have the numbers of their states."""
+
+    UNFINISHED = 0
+    ESCAPED = 1
+    DEPOSITED = 2
+    LOST = 3
+    SUBSTEPS = 4
+    CROSSINGS = 5
+
+
+class Scheme(IntEnum):
+    WINDOWED = 0
+    CELL_TO_CELL = 1
+    SINGLE_STEP = 2
+    ANTICIPATING = 3
+
+
+# A link is what lies behind a face: a cell (>= 0), or boundary face b (FIRST_BOUNDARY - b).
+NO_LINK = -1
+FIRST_BOUNDARY = -2
+SLOTS = 8  # planes in a cell record
+FOLDED = 2.0  # the slope of a face whose fan of triangles overlaps itself
+
+FIRST_DRAW = 2  # the counts below mark particles that have no velocity yet
+NEGLIGIBLE = 2e-3  # a sub-step this short, in half-widths of the cell, is a stall
+STALLS_IN_A_ROW = 3
+OVERSHOOT = 1e-4  # in half-widths: carries a deterministic particle past an open face
+LONGEST_WINDOW = 1024  # sub-steps; a launch can pause only between windows
+WINDOWS_PER_FRAME = 8  # between two times of an unsteady flow
+PATH_TOLERANCE = 2e-4  # how far an inertial path may stray from its chord, in cell sizes
+SLIP_TOLERANCE = 0.05  # relative change of the slip velocity over which drag may be frozen
+CSANADY_BETA = 0.8
+THREADS_PER_BLOCK = 128
+
+BATCHES = 8  # independent groups of particles, for the standard error
+MOTION_COLUMNS = 10  # velocity (3), its products (6), age
+EXIT_COLUMNS = 4  # count, mass, mass * age, mass * age^2
+AGE_BINS = 1024  # 16 an octave, from 2^-24 time units
+CELL_SCALE = 2.0**40  # fixed-point units in one unit of a cell tally
+EXIT_SCALE = 2.0**52
+
+_CONSTANTS = (
+    "NO_LINK FIRST_BOUNDARY SLOTS FOLDED FIRST_DRAW NEGLIGIBLE STALLS_IN_A_ROW OVERSHOOT LONGEST_WINDOW "
+    "WINDOWS_PER_FRAME PATH_TOLERANCE SLIP_TOLERANCE CSANADY_BETA THREADS_PER_BLOCK BATCHES MOTION_COLUMNS "
+    "EXIT_COLUMNS AGE_BINS CELL_SCALE EXIT_SCALE"
+)
+_SCALARS = {"double": "f8", "float": "f4", "int": "i4", "i64": "i8", "u64": "u8", "u8": "u1", "u16": "u2"}
+
+
+class Struct:
+    """A C struct and its NumPy type, from one list of C declarations."""
+
+    def __init__(self, name: str, members: str) -> None:
+        self.name = name
+        self.members = [line.split("//")[0].strip() for line in members.strip().splitlines()]
+        self.pointers: list[str] = []
+        fields: list[Any] = []
+        for member in self.members:
+            c_type, _, declarator = member.rpartition(" ")
+            field, _, length = declarator.rstrip("]").partition("[")
+            if c_type.endswith("*"):
+                self.pointers.append(field)
+            fields.append((field, _SCALARS.get(c_type, "u8"), (int(length),) if length else ()))
+        self.dtype = np.dtype(fields, align=True)
+
+    def declaration(self) -> str:
+        lines = [f"struct {self.name} {{", *(f"  {member};" for member in self.members), "};"]
+        lines.append(f'static_assert(sizeof({self.name}) == {self.dtype.itemsize}, "size");')
+        for field, (_, offset, *_) in (self.dtype.fields or {}).items():
+            lines.append(f'static_assert(LT_OFFSET({self.name}, {field}) == {offset}, "offset");')
+        return "\n".join(lines)
+
+
+# The planes n.(x - anchor) = 1 bound a core that is surely inside the cell. The faces of a slot
+# lie between its plane and n.(x - anchor) = 1 + 2 thickness, and so does the far side of the cell.
+CELL = Struct(
+    "Cell",
+    f"""
+    float nx[{SLOTS}]
+    float ny[{SLOTS}]
+    float nz[{SLOTS}]
+    float thickness[{SLOTS}]
+    int link[{SLOTS}]    // NO_LINK: only the triangles can tell
+    double anchor[3]     // a point inside: the centroid, if that is
+    float steepness      // bounds the slope of the faces, per thickness; negative: no core
+    float size           // the cell's least width
+    """,
+)
+FACE = Struct(
+    "Face",
+    """
+    double center[3]
+    double normal[3]     // out of the owner
+    float warp           // largest distance of a corner from the mean plane
+    float slope          // largest sine between a triangle and the mean plane
+    int first            // into the corners
+    int count
+    """,
+)
+SIDE = Struct(
+    "Side",
+    """
+    int face             // 2 * face, plus 1 if the cell is its neighbour
+    int link
+    """,
+)
+BOUNDARY_FACE = Struct(
+    "BoundaryFace",
+    """
+    int face
+    int patch
+    int twin             // the cell behind a periodic face
+    """,
+)
+RULE = Struct(
+    "Rule",
+    """
+    int kind
+    int pair             // which periodic pair
+    int turn             // +1 or -1: the way through the pair
+    double restitution
+    double tangential    // share of the tangential velocity that a rebound keeps
+    double rotation[9]
+    double shift[3]
+    """,
+)
+# du = -(u - drift) * rate * dt + sigma * sqrt(2 * rate) * dW, for the fluctuation u = U - mean.
+COEFFICIENTS = Struct(
+    "Coefficients",
+    """
+    double mean[3]
+    float drift[3]
+    float rate           // 1 / T_L; LAMINAR_RATE where T_L = 0
+    float sigma
+    float spread         // sqrt(2k/3), for new particles
+    float window         // the longest window
+    float unused[3]
+    """,
+)
+LAMINAR_RATE = 1e30
+
+# Vectors are stored as (3, count), so that neighbouring threads read neighbouring words.
+PARTICLE_FIELDS = {
+    "id": ("i64", 1),
+    "position": ("double", 3),
+    "fluctuation": ("double", 3),
+    "clock": ("double", 1),
+    "birth": ("double", 1),
+    "mass": ("double", 1),  # at birth
+    "draws": ("i64", 1),
+    "cell": ("int", 1),  # or, once it has left, its boundary face
+    "source": ("u16", 1),
+    "state": ("u8", 1),
+    "velocity": ("double", 3),  # inertial particles only
+    "diameter": ("double", 1),  # inertial particles only
+    "turns": ("int", 3),  # periodic runs only
+}
+PARTICLES = Struct(
+    "Particles",
+    "\n".join(["i64 count", *(f"{c_type}* {name}" for name, (c_type, _) in PARTICLE_FIELDS.items())]),
+)
+PARAMETERS = Struct(
+    "Parameters",
+    """
+    const Cell* cells
+    const Face* faces
+    const Side* sides
+    const int* first_side
+    const int* corners
+    const double* points
+    const BoundaryFace* boundary
+    const Rule* rules
+    const Coefficients* flow         // at frame_start
+    const Coefficients* next_flow    // at frame_end
+    const double* size_edges
+    u64* counters
+    u64* low                         // tallies are 128-bit integers, in two arrays
+    u64* high
+    u64 seed
+    double origin                    // steps end at origin + k * dt
+    double dt
+    double until
+    double frame_start
+    double frame_end
+    double tolerance                 // the round-off of a position
+    double free[9]                   // projects out the empty directions
+    double c0
+    double decay
+    double tally_start
+    double tally_end
+    double per_mass                  // inverses of the tallies' units
+    double per_time
+    double per_speed
+    i64 source_stride                // 0 unless sources are tallied apart
+    i64 exits_at                     // where each tally starts
+    i64 ages_at
+    i64 sizes_at
+    i64 decayed_at
+    double gravity[3]                // less buoyancy
+    double density
+    double fluid_density
+    double viscosity
+    double thermal_energy
+    double mean_free_path
+    int size_classes
+    int budget                       // sub-steps of one particle in one launch
+    int patience                     // fruitless hops before a particle counts as lost
+    int shared                       // whether other threads add to the tallies
+    """,
+)
+
+
+@dataclass(frozen=True)
+class Features:
+    """Compile-time switches: a run pays only for what it uses."""
+
+    scheme: Scheme = Scheme.WINDOWED
+    well_mixed: bool = True
+    turbulent: bool = True
+    flat: bool = False  # has empty directions
+    periodic: bool = False
+    unsteady: bool = False
+    tally: int = 0  # 1: concentration; 2: velocity and age too
+    inertial: bool = False
+    stokes: bool = False  # linear drag
+    crossing: bool = False  # the crossing-trajectory effect
+
+    def particle_fields(self) -> dict[str, tuple[str, int]]:
+        """NumPy type and width of each array that a particle has in this run."""
+        wanted = {"velocity": self.inertial, "diameter": self.inertial, "turns": self.periodic}
+        return {
+            name: (_SCALARS[c_type], width)
+            for name, (c_type, width) in PARTICLE_FIELDS.items()
+            if wanted.get(name, True)
+        }
+
+
+def declarations(features: Features) -> str:
+    """The C++ side of this module."""
+    lines = [f"#define LT_{name.upper()} {int(value)}" for name, value in vars(features).items()]
+    for name in [*_CONSTANTS.split(), "LAMINAR_RATE"]:
+        value = globals()[name]
+        lines.append(f"constexpr {'int' if isinstance(value, int) else 'double'} {name} = {value!r};")
+    for enum in Kind, State, Counter, Scheme:
+        prefix = enum.__name__.upper()
+        lines += [f"constexpr int {prefix}_{member.name} = {member.value};" for member in enum]
+    structs = CELL, FACE, SIDE, BOUNDARY_FACE, RULE, COEFFICIENTS, PARTICLES, PARAMETERS
+    return "\n".join([*lines, *(struct.declaration() for struct in structs)])

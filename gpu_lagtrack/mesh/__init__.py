@@ -1,0 +1,1 @@
+"""Face-based polyhedral meshes: topology, geometry, point location and generators."""

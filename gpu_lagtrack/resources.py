@@ -1,0 +1,9 @@
+"""Find the kernels and the example: in the checkout, or inside the installed package."""
+
+from pathlib import Path
+
+
+def bundled(name: str) -> Path:
+    package = Path(__file__).parent
+    installed = package / "bundled" / name
+    return installed if installed.exists() else package.parent / name

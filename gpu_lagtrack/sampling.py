@@ -1,0 +1,135 @@
+"""Random points in cells, on faces and in regions. A particle's id alone decides its point."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .arrays import Array, chunks, dot, norm, sum_by
+from .errors import InputError
+from .layout import FOLDED
+from .mesh.locate import bounding_boxes
+from .mesh.mesh import Mesh
+from .philox import POSITION_BLOCK, uniforms
+
+MOST_TRIES = 100_000
+
+
+def _fine_uniform(seed: int, ids: Array) -> tuple[Array, Array]:
+    """One number with the resolution to choose among billions, and four ordinary ones."""
+    fine = uniforms(seed, ids, 0, POSITION_BLOCK + 1)
+    return fine[0] + (fine[1] - 0.5) * 2.0**-32, uniforms(seed, ids, 0, POSITION_BLOCK)
+
+
+def _choose(cumulative: Array, share: Array) -> Array:
+    return np.minimum(np.searchsorted(cumulative, share * cumulative[-1], side="right"), len(cumulative) - 1)
+
+
+def _on_triangles(vertices: tuple[Array, Array, Array], u: Array, v: Array) -> Array:
+    center, start, end = vertices
+    points: Array = center + np.sqrt(u)[:, None] * (start - center + v[:, None] * (end - start))
+    return points
+
+
+class VolumeSampler:
+    """Uniform over the mesh, by the tetrahedra between each cell's anchor and its triangles."""
+
+    def __init__(self, mesh: Mesh) -> None:
+        self.mesh, shape = mesh, mesh.shape
+        counts = shape.faces["count"][shape.sides["face"] // 2]
+        self.first_triangle = np.r_[0, np.cumsum(counts, dtype=np.int64)]
+        self.cumulative = np.empty(self.first_triangle[-1])
+        self.hides_parts = np.zeros(mesh.n_cells, bool)
+        for part in chunks(mesh.n_cells, 2048):
+            cells = np.arange(part.start, part.stop)
+            row, side = shape.sides_of(cells)
+            face, reverse = np.divmod(shape.sides["face"][side], 2)
+            fan = shape.fans(face)
+            cell = row[fan.row]
+            height = fan.center - mesh.cells["anchor"][part][cell]
+            volume = dot(np.cross(fan.start - fan.center, fan.end - fan.center), height) * (1 - 2 * reverse)[fan.row]
+            total = sum_by(cell, np.abs(volume), len(cells))
+            self.hides_parts[part] = total > 6 * mesh.cell_volumes[part] * (1 + 1e-6)
+            where = slice(self.first_triangle[side[0]], self.first_triangle[side[-1] + 1])
+            self.cumulative[where] = np.abs(volume) * (mesh.cell_volumes[part] / total)[cell]
+        np.cumsum(self.cumulative, out=self.cumulative)
+
+    def __call__(self, seed: int, ids: Array) -> tuple[Array, Array]:
+        shape = self.mesh.shape
+        share, (u, v, w, _) = _fine_uniform(seed, ids)
+        order = np.argsort(share)  # sorted searches stay in the cache
+        triangle = _choose(self.cumulative, share[order])
+        side = np.searchsorted(self.first_triangle, triangle, side="right") - 1
+        cell = np.searchsorted(shape.first_side, side.astype(np.int32), side="right") - 1
+        face = shape.sides["face"][side] // 2
+        corner = shape.faces["first"][face] + triangle - self.first_triangle[side]
+        base = _on_triangles(shape.triangle(face, corner), u[order], v[order])
+        anchor = self.mesh.cells["anchor"][cell]
+        points, cells = np.empty((len(ids), 3)), np.empty(len(ids), np.int64)
+        points[order], cells[order] = anchor + np.cbrt(w[order])[:, None] * (base - anchor), cell
+        self._redraw(seed, ids, points, cells)
+        return points, cells
+
+    def _redraw(self, seed: int, ids: Array, points: Array, cells: Array) -> None:
+        """Where the anchor does not see all of a cell the tetrahedra overlap: try points in its box."""
+        todo = np.flatnonzero(self.hides_parts[cells])
+        for part in chunks(len(todo), 4096):
+            rows = todo[part]
+            low, high = bounding_boxes(self.mesh.shape, cells[rows])
+            points[rows] = self.mesh.cells["anchor"][cells[rows]]
+            for attempt in range(1, 1000):
+                tried = low + uniforms(seed, ids[rows], attempt, POSITION_BLOCK)[:3].T * (high - low)
+                inside = self.mesh.locator.contains(cells[rows], tried)
+                points[rows[inside]] = tried[inside]
+                rows, low, high = rows[~inside], low[~inside], high[~inside]
+                if not len(rows):
+                    break
+
+
+class FaceSampler:
+    """Over boundary faces, with a density that is constant on each."""
+
+    def __init__(self, mesh: Mesh, faces: Array, density: Array) -> None:
+        fan = mesh.shape.fans(faces)
+        doubled = np.cross(fan.start - fan.center, fan.end - fan.center)
+        area = norm(doubled) * (dot(doubled, mesh.face_normals[faces[fan.row]]) > 0)
+        weight = density * mesh.face_areas[faces] / np.maximum(sum_by(fan.row, area, len(faces)), 1e-300)
+        self.mesh, self.faces, self.corners = mesh, faces[fan.row], fan.corner
+        self.cumulative = np.cumsum(area * weight[fan.row])
+
+    def __call__(self, seed: int, ids: Array) -> tuple[Array, Array]:
+        share, (u, v, _, _) = _fine_uniform(seed, ids)
+        triangle = _choose(self.cumulative, share)
+        faces = self.faces[triangle]
+        vertices = self.mesh.shape.triangle(faces, self.corners[triangle])
+        points, cells = _on_triangles(vertices, u, v), self.mesh.owner[faces]
+        # The fan of a concave face reaches beyond it.
+        rows = np.flatnonzero(self.mesh.shape.faces["slope"][faces] == FOLDED)
+        for attempt in range(1, 1000):
+            if len(rows):
+                rows = rows[~self.mesh.locator.contains(cells[rows], points[rows])]
+                u, v, _, _ = uniforms(seed, ids[rows], attempt, POSITION_BLOCK)
+                points[rows] = _on_triangles((vertices[0][rows], vertices[1][rows], vertices[2][rows]), u, v)
+        return points, cells
+
+
+class RegionSampler:
+    """Uniform over the part of a region that is in the mesh. ``place`` maps uniforms into the region."""
+
+    def __init__(self, mesh: Mesh, place: Callable[[Array], Array], what: str) -> None:
+        self.mesh, self.place = mesh, place
+        self.failure = f"{what} lies outside the mesh, or nearly all of it does. {mesh.extent_note()}"
+        if np.count_nonzero(self._try(0, np.arange(4000), 0)[1] >= 0) < 4:
+            raise InputError(self.failure)
+
+    def _try(self, seed: int, ids: Array, attempt: int) -> tuple[Array, Array]:
+        points = self.place(uniforms(seed, ids, attempt, POSITION_BLOCK)[:3].T) - self.mesh.origin
+        return points, self.mesh.locator(points)
+
+    def __call__(self, seed: int, ids: Array) -> tuple[Array, Array]:
+        points, cells = self._try(seed, ids, 0)
+        for attempt in range(1, MOST_TRIES):
+            rows = np.flatnonzero(cells < 0)
+            if not len(rows):
+                return points, cells
+            points[rows], cells[rows] = self._try(seed, ids[rows], attempt)
+        raise InputError(self.failure)

@@ -1,0 +1,95 @@
+// What happens at a boundary face. The partner stands on it.
+
+LT_INLINE int boundary_of(int link) { return FIRST_BOUNDARY - link; }
+
+LT_INLINE const Rule& rule_of(const Parameters& p, int link) {
+  return p.rules[fetch(p.boundary[boundary_of(link)].patch)];
+}
+
+LT_INLINE bool ends_particles(int kind) { return kind == KIND_OPEN || kind == KIND_STICK; }
+
+LT_INLINE void finish(const Parameters& p, const Particles& particles, Lanes& s, int i, int state) {
+  particles.state[s.index[i]] = u8(state);
+  fetch_add(p.counters + state, 1, p.shared);
+  s.mode[i] = RESTING;
+  s.window_end[i] = -NEVER;
+  if (state == STATE_LOST) return;
+  s.position.set(i, s.partner[i]);
+  s.cell[i] = boundary_of(s.link[i]);
+  tally_exit(p, particles, s, i, s.cell[i]);
+}
+
+LT_INLINE bool has_finished(const Lanes& s, int i) { return s.window_end[i] == -NEVER; }
+
+LT_INLINE Vec outward_normal(const Parameters& p, const Face& face, int corner) {
+  if (corner < 0 || fetch(face.warp) <= p.tolerance) return fetch_vector(face.normal);
+  const int first = fetch(face.first), next = corner + 1 == first + fetch(face.count) ? first : corner + 1;
+  const Vec center = fetch_vector(face.center);
+  return unit(cross(fetch_vector(p.points + 3 * i64(fetch(p.corners[corner]))) - center,
+                    fetch_vector(p.points + 3 * i64(fetch(p.corners[next]))) - center));
+}
+
+LT_INLINE Vec bounce(Vec v, Vec normal, double restitution, double tangential) {
+  return tangential * v - ((tangential + restitution) * dot(v, normal)) * normal;
+}
+
+// Whether a particle that leaves the wall at `speed` stays down: gravity holds it against the
+// eddies, and its hop would be lower than its diameter or than the windows resolve.
+LT_INLINE bool comes_to_rest(const Parameters& p, const Lanes& s, int i, Vec normal, double speed) {
+  const double pressing = dot(vector_at(p.gravity), normal);
+  const double height = greater(s.diameter[i], 4 * PATH_TOLERANCE * fetch(p.cells[s.cell[i]].size));
+  const double settling = s.settling[i] * dot(unit(vector_at(p.gravity)), normal);
+  return settling > s.sigma[i] && (speed * speed < 2 * pressing * height || speed * s.stokes[i] < height);
+}
+
+LT_INLINE void reflect(const Parameters& p, const Particles& particles, Lanes& s, int i, const Rule& rule) {
+  const Face& face = p.faces[fetch(p.boundary[boundary_of(s.link[i])].face)];
+  Vec normal = outward_normal(p, face, s.corner[i]);
+  if constexpr (LT_FLAT) {
+    // Only round-off brings a particle to an empty face, and the plain mirror sends it back.
+    const Vec along = in_plane(p, normal);
+    if (dot(along, along) > 0.5) normal = unit(along);
+  }
+  const int kind = fetch(rule.kind);
+  double restitution = 1, tangential = 1;
+  if constexpr (LT_INERTIAL) {
+    restitution = fetch(rule.restitution), tangential = fetch(rule.tangential);
+    const double approach = dot(s.velocity[i], normal);
+    if (kind == KIND_REBOUND && comes_to_rest(p, s, i, normal, restitution * fabs(approach))) {
+      return finish(p, particles, s, i, STATE_DEPOSITED);
+    }
+    if (kind != KIND_REBOUND || approach > 0) s.velocity.set(i, bounce(s.velocity[i], normal, restitution, tangential));
+  }
+  s.position.set(i, s.partner[i] + bounce(s.position[i] - s.partner[i], normal, restitution, tangential));
+  if (LT_TURBULENT && !is_laminar(s.rate[i])) {
+    Vec direction = normal;
+    if (kind == KIND_WALL_FUNCTION) direction = normal + (1 / sqrt(p.c0)) * unit(s.mean[i] - dot(s.mean[i], normal) * normal);
+    s.fluctuation.set(i, s.fluctuation[i] - (2 * dot(s.mean[i] + s.fluctuation[i], normal)) * direction);
+  }
+}
+
+LT_INLINE void wrap(const Parameters& p, const Particles& particles, Lanes& s, int i, const Rule& rule) {
+  const Vec shift = vector_at(rule.shift);
+  s.partner.set(i, transform(rule.rotation, s.partner[i]) + shift);
+  s.position.set(i, transform(rule.rotation, s.position[i]) + shift);
+  s.fluctuation.set(i, transform(rule.rotation, s.fluctuation[i]));
+  s.mean.set(i, transform(rule.rotation, s.mean[i]));
+  if constexpr (LT_INERTIAL) s.velocity.set(i, transform(rule.rotation, s.velocity[i]));
+  particles.turns[rule.pair * particles.count + s.index[i]] += rule.turn;
+  s.cell[i] = fetch(p.boundary[boundary_of(s.link[i])].twin);
+  adopt(s, i, local_flow(p, s.cell[i], s.clock[i]));
+}
+
+LT_RARE void meet_boundary(const Parameters& p, const Particles& particles, Lanes& s, int i) {
+  const Rule& rule = rule_of(p, s.link[i]);
+  const int kind = fetch(rule.kind);
+  if (ends_particles(kind)) {
+    // Only the real particle may leave: the partner merely closes the window.
+    if (s.mode[i] != TRACKING && LT_SCHEME != SCHEME_ANTICIPATING) s.window_end[i] = s.clock[i];
+    else finish(p, particles, s, i, kind == KIND_OPEN ? STATE_ESCAPED : STATE_DEPOSITED);
+  } else if (LT_PERIODIC && kind == KIND_PERIODIC) {
+    wrap(p, particles, s, i, rule);
+  } else {
+    reflect(p, particles, s, i, rule);
+  }
+}

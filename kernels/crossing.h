@@ -1,0 +1,157 @@
+// Where a segment leaves a cell: a test on a few planes when its margin is clear, and otherwise
+// the watertight test on the fan of triangles round each face centre.
+
+struct PlaneVerdict {
+  bool clear;
+  int link;        // NO_LINK: the segment ends in the cell
+  float fraction;  // of the segment, up to the face; if not clear, a bound on it
+  float reach;     // the segment's length in half-widths of the cell
+};
+
+LT_INLINE Slots plane_values(const Cell& cell, VecF v) {
+  return madd(fetch_slots(cell.nx), all(v.x), madd(fetch_slots(cell.ny), all(v.y), fetch_slots(cell.nz) * all(v.z)));
+}
+
+// A point in the core is in the cell, and in plain sight from anywhere else in it.
+LT_INLINE bool in_core(const Cell& cell, Vec point) {
+  const Slots values = plane_values(cell, narrow(point - fetch_vector(cell.anchor)));
+  return (at_least(values, all(1)) == 0) & (fetch(cell.steepness) >= 0);
+}
+
+// The verdict is clear if the segment touches no slab, or passes right through one before it touches
+// another. It may start in a slab only if it points inward more steeply than any triangle there.
+LT_INLINE PlaneVerdict test_planes(const Cell& cell, VecF start, VecF segment) {
+  const Slots gap = all(1) - plane_values(cell, start), rate = plane_values(cell, segment);
+  const Slots thickness = fetch_slots(cell.thickness), middle = gap + thickness;
+  const Slots per_rate = all(1) / greater(rate, all(1e-30f));
+  const float end = lesser(least(greater(middle + thickness, all(1e-20f)) * per_rate), 1.f);
+  const int touched = at_least(all(end) * rate, gap);
+
+  const float steepness = fetch(cell.steepness);
+  const float steep = steepness * (fabsf(segment.x) + fabsf(segment.y) + fabsf(segment.z));
+  const int grazed = at_least(all(0), gap) & at_least(madd(thickness, all(steep), rate), all(0));
+
+  const int slot = lowest_bit(touched | 1 << (SLOTS - 1)), link = fetch(cell.link[slot]);
+  const bool stays = (touched == 0) & (end == 1);
+  const bool leaves = (touched == 1 << slot) & (end < 1) & (link != NO_LINK) & (pick(gap, slot) > 0);
+  const bool clear = (stays | leaves) & (grazed == 0) & (steepness >= 0);
+  const float fraction = pick(middle * per_rate, slot);
+  return {clear, stays ? NO_LINK : link, clear & leaves ? fraction : end, -least(lesser(rate, -rate))};
+}
+
+struct Exit {
+  double fraction;
+  int link, corner;  // the corner names the triangle
+};
+
+// The nearest places at which a line meets a cell's surface.
+struct Hits {
+  Exit ahead, behind;  // exits; `behind` holds -t
+  double entry;        // ahead
+  bool any_face, in_kernel;
+};
+
+struct Line {
+  Vec start, segment, right, up;
+};
+
+LT_INLINE Line make_line(Vec start, Vec d) {
+  const Vec right = fabs(d.x) > fabs(d.z) ? Vec{-d.y, d.x, 0} : Vec{0, -d.z, d.y};
+  return {start, d, right, cross(d, right)};
+}
+
+// A point as seen along the line, and its depth.
+LT_INLINE Vec project(const Line& line, const double* point) {
+  const Vec arm = fetch_vector(point) - line.start;
+  return {dot(arm, line.right), dot(arm, line.up), dot(arm, line.segment)};
+}
+
+// Changes only its sign when the ends are swapped, so no line slips between two triangles.
+LT_INLINE double edge(Vec a, Vec b) { return a.x * b.y - a.y * b.x; }
+
+LT_INLINE void test_fan(const Parameters& p, const Line& line, const Face& face, int side, Hits& hits) {
+  const int first = fetch(face.first), last = first + fetch(face.count) - 1;
+  const Vec center = project(line, face.center);
+  Vec end = project(line, p.points + 3 * i64(fetch(p.corners[first])));
+  Exit ahead = {NEVER, fetch(p.sides[side].link), 0}, behind = ahead;
+  double entry = NEVER;
+  int balance = 0;
+  LT_KEEP_LOOP for (int corner = last; corner >= first; --corner) {
+    const Vec start = project(line, p.points + 3 * i64(fetch(p.corners[corner])));
+    const double a = edge(start, end), b = edge(end, center), c = edge(center, start);
+    const int facing = (lesser(a, lesser(b, c)) >= 0) - (greater(a, greater(b, c)) <= 0);
+    if (facing != 0) {
+      const double t = (a * center.z + b * start.z + c * end.z) / ((a + b + c) * dot(line.segment, line.segment));
+      balance += facing;
+      if ((facing > 0) == (fetch(p.sides[side].face) & 1)) {
+        if (t > 0) entry = lesser(entry, t);
+      } else if (t > 0) {
+        if (t < ahead.fraction) ahead.fraction = t, ahead.corner = corner;
+      } else if (-t < behind.fraction) {
+        behind.fraction = -t, behind.corner = corner;
+      }
+    }
+    end = start;
+  }
+  if (balance == 0 && fetch(face.slope) == FOLDED) return;  // outside a concave face
+  if (ahead.fraction < hits.ahead.fraction) hits.ahead = ahead;
+  if (behind.fraction < hits.behind.fraction) hits.behind = behind;
+  hits.entry = lesser(hits.entry, entry);
+}
+
+// With `limit` below NEVER, only the faces that the segment may leave through before that fraction.
+LT_INLINE Hits test_faces(const Parameters& p, int cell, const Line& line, double limit) {
+  Hits hits = {{NEVER, NO_LINK, 0}, {NEVER, NO_LINK, 0}, NEVER, false, true};
+  const double length = fabs(line.segment.x) + fabs(line.segment.y) + fabs(line.segment.z);
+  const int stop = fetch(p.first_side[cell + 1]);
+  LT_KEEP_LOOP for (int side = fetch(p.first_side[cell]); side < stop; ++side) {
+    const int code = fetch(p.sides[side].face);
+    const Face& face = p.faces[code >> 1];
+    if (limit < NEVER) {
+      const Vec normal = double(1 - 2 * (code & 1)) * fetch_vector(face.normal);
+      const double from = dot(normal, line.start - fetch_vector(face.center)), rate = dot(normal, line.segment);
+      const double to = from + limit * rate, slab = fetch(face.warp) + p.tolerance;
+      hits.in_kernel &= from + rate < -slab;
+      if ((greater(from, to) < -slab) | (lesser(from, to) > slab) | (rate < -fetch(face.slope) * length)) continue;
+    }
+    hits.any_face = true;
+    test_fan(p, line, face, side, hits);
+    if (limit < NEVER) limit = lesser(limit, hits.ahead.fraction);
+  }
+  return hits;
+}
+
+// The share of the way to the anchor by which a start moves, on its k-th try.
+LT_INLINE double pull(int k) { return k >= 6 ? 1 : float_from((127 - 30 + 5 * k) << 23); }
+
+// The start may be a little outside the cell: by round-off, or because the last crossing was placed
+// on a mean plane. The part of the line that is in the cell and nearest the start decides. If the
+// line misses the cell, `start` moves inward. The link is NO_LINK with a negative fraction if even
+// that fails, which takes a broken mesh.
+LT_RARE Exit test_triangles(const Parameters& p, int cell, Vec& start, Vec end, double limit, double slack) {
+  LT_KEEP_LOOP for (int attempt = limit < NEVER ? -1 : 0; attempt <= 7; ++attempt) {
+    if (attempt > 0) start = start + pull(attempt - 1) * (fetch_vector(p.cells[cell].anchor) - start);
+    const double length = norm(end - start);
+    if (length <= p.tolerance) {
+      if (attempt == 7) return {1, NO_LINK, 0};  // it ends on the anchor
+      continue;
+    }
+    const Hits hits = test_faces(p, cell, make_line(start, end - start), attempt < 0 ? limit : NEVER);
+    const bool leaves = (1 - hits.ahead.fraction) * length > slack;
+    if (attempt < 0) {
+      if (!hits.any_face && hits.in_kernel) return {1, NO_LINK, 0};
+      if (leaves && hits.ahead.fraction <= limit && hits.behind.fraction == NEVER) return hits.ahead;
+      continue;
+    }
+    if (hits.ahead.fraction > hits.entry || hits.ahead.fraction == NEVER) {
+      if (hits.behind.fraction < hits.entry) {
+        if (hits.behind.fraction * length > 0.01 * fetch(p.cells[cell].size)) continue;
+        if ((1 + hits.behind.fraction) * length <= slack) return {1, NO_LINK, 0};
+        return {0, hits.behind.link, hits.behind.corner};
+      }
+      if (hits.entry > 1 || hits.ahead.fraction == NEVER) continue;
+    }
+    return leaves ? hits.ahead : Exit{1, NO_LINK, 0};
+  }
+  return {-1, NO_LINK, 0};
+}

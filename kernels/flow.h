@@ -1,0 +1,66 @@
+// The coefficients that a particle sees, and what becomes of its velocity when they change.
+
+struct Local {
+  Vec mean;
+  VecF drift;
+  float rate, sigma, window;
+};
+
+LT_INLINE Local fetch_local(const Coefficients& c) {
+  return {fetch_vector(c.mean), fetch_vector(c.drift), fetch(c.rate), fetch(c.sigma), fetch(c.window)};
+}
+
+LT_INLINE double frame_share(const Parameters& p, double time) {
+  return (time - p.frame_start) / (p.frame_end - p.frame_start);
+}
+
+// An unsteady flow is linear in time between its two frames.
+LT_INLINE Local local_flow(const Parameters& p, int cell, double time) {
+  const Local a = fetch_local(p.flow[cell]);
+  if constexpr (!LT_UNSTEADY) return a;
+  const Local b = fetch_local(p.next_flow[cell]);
+  const double share = frame_share(p, time), span = p.frame_end - p.frame_start;
+  const float to = lesser(greater(float(share), 0.f), 1.f), from = 1 - to;
+  return {a.mean + share * (b.mean - a.mean), from * a.drift + to * b.drift, 1 / (from / a.rate + to / b.rate),
+          from * a.sigma + to * b.sigma, lesser(lesser(a.window, b.window), float(span / WINDOWS_PER_FRAME))};
+}
+
+LT_INLINE void set_local(Lanes& s, int i, Local c) {
+  s.mean.set(i, c.mean), s.drift.set(i, c.drift);
+  s.rate[i] = c.rate, s.sigma[i] = c.sigma, s.window[i] = c.window;
+}
+
+// The well-mixed model keeps u / sigma; the Langevin model keeps the velocity itself.
+LT_INLINE Vec remap(Vec u, Vec old_mean, float old_sigma, Local c) {
+  const double kept = !is_laminar(c.rate);
+  if constexpr (LT_WELL_MIXED) return (kept * (old_sigma > 0 ? c.sigma / old_sigma : 1)) * u;
+  return kept * (u + (old_mean - c.mean));
+}
+
+LT_INLINE void adopt(Lanes& s, int i, Local c) {
+  if constexpr (LT_TURBULENT) s.fluctuation.set(i, remap(s.fluctuation[i], s.mean[i], s.sigma[i], c));
+  set_local(s, i, c);
+}
+
+// Freezes an unsteady flow at the middle of a sub-step. The Langevin model's velocity does not
+// follow the mean, so the mean's change acts on the fluctuation as a drift.
+LT_INLINE void freeze(const Parameters& p, Lanes& s, int i, double duration) {
+  if constexpr (LT_UNSTEADY) {
+    Local c = local_flow(p, s.cell[i], s.clock[i] + 0.5 * duration);
+    if constexpr (!LT_WELL_MIXED && LT_TURBULENT) {
+      const Vec change = fetch_vector(p.next_flow[s.cell[i]].mean) - fetch_vector(p.flow[s.cell[i]].mean);
+      c.drift = c.drift - narrow((1 / (c.rate * (p.frame_end - p.frame_start))) * change);
+      s.mean.set(i, c.mean);
+    }
+    adopt(s, i, c);
+  }
+}
+
+// Undoes `freeze`: back to the coefficients of the particle's own time.
+LT_INLINE void thaw(const Parameters& p, Lanes& s, int i) {
+  if constexpr (LT_UNSTEADY) {
+    const Local c = local_flow(p, s.cell[i], s.clock[i]);
+    s.mean.set(i, c.mean);
+    adopt(s, i, c);
+  }
+}

@@ -1,0 +1,76 @@
+// What differs between the CUDA device and the host, in a few primitives.
+//
+// Both compile without contraction: a fused multiply-add appears only where `madd` asks for one,
+// so two triangles always agree about their common edge and every lane of a batch rounds alike.
+
+typedef unsigned char u8;
+typedef unsigned short u16;
+typedef unsigned int u32;
+typedef unsigned long long u64;
+typedef long long i64;
+
+#ifdef __CUDACC__
+
+#define LT_INLINE __device__ __forceinline__
+#define LT_RARE __device__ __forceinline__
+#define LT_OFFSET(type, member) ((u64) & ((type*)0)->member)
+#define LT_UNROLL _Pragma("unroll")
+#define LT_KEEP_LOOP _Pragma("unroll 1")
+
+constexpr int LANES = 1;
+
+template <class T> LT_INLINE T fetch(const T& read_only) { return __ldg(&read_only); }
+LT_INLINE void prefetch(const void*) {}
+LT_INLINE u64 fetch_add(u64* to, u64 value, bool) { return atomicAdd(to, value); }
+LT_INLINE float madd(float a, float b, float c) { return __fmaf_rn(a, b, c); }
+LT_INLINE int lowest_bit(int bits) { return __ffs(bits) - 1; }
+LT_INLINE int bits_of(float value) { return __float_as_int(value); }
+LT_INLINE i64 bits_of(double value) { return __double_as_longlong(value); }
+LT_INLINE float float_from(int bits) { return __int_as_float(bits); }
+
+#else
+
+#include <math.h>
+#include <stddef.h>
+#ifdef __SSE2__
+#include <immintrin.h>
+#endif
+
+#define LT_INLINE inline __attribute__((always_inline))
+#define LT_RARE inline __attribute__((noinline))
+#define LT_OFFSET(type, member) offsetof(type, member)
+#define LT_UNROLL _Pragma("GCC unroll 16")
+#define LT_KEEP_LOOP
+
+#ifndef LT_LANES
+#define LT_LANES 64
+#endif
+constexpr int LANES = LT_LANES;
+
+template <class T> LT_INLINE T fetch(const T& read_only) { return read_only; }
+LT_INLINE void prefetch(const void* address) { __builtin_prefetch(address); }
+LT_INLINE u64 fetch_add(u64* to, u64 value, bool shared) {
+  if (shared) return __atomic_fetch_add(to, value, __ATOMIC_RELAXED);
+  return (*to += value) - value;
+}
+#ifdef __FP_FAST_FMAF
+LT_INLINE float madd(float a, float b, float c) { return __builtin_fmaf(a, b, c); }
+#else
+LT_INLINE float madd(float a, float b, float c) { return a * b + c; }
+#endif
+LT_INLINE int lowest_bit(int bits) { return __builtin_ctz(bits); }
+template <class To, class From> LT_INLINE To same_bits(From value) {
+  To result;
+  __builtin_memcpy(&result, &value, sizeof result);
+  return result;
+}
+LT_INLINE int bits_of(float value) { return same_bits<int>(value); }
+LT_INLINE i64 bits_of(double value) { return same_bits<i64>(value); }
+LT_INLINE float float_from(int bits) { return same_bits<float>(bits); }
+
+#endif
+
+constexpr double NEVER = 1e300;
+
+template <class T> LT_INLINE T lesser(T a, T b) { return a < b ? a : b; }
+template <class T> LT_INLINE T greater(T a, T b) { return a > b ? a : b; }

@@ -1,0 +1,31 @@
+// Work on one particle outside the walk.
+
+// A new particle's `draws` says what it has: 0, nothing yet; 1, a velocity given by the user, in
+// `fluctuation`, or in `velocity` if it is inertial. The walk starts at draw 2.
+LT_INLINE void release(const Parameters& p, const Particles& particles, i64 index) {
+  if (particles.draws[index] >= FIRST_DRAW) return;
+  const bool given = particles.draws[index] == 1;
+  const int cell = particles.cell[index];
+  const Local local = local_flow(p, cell, particles.clock[index]);
+  float spread = fetch(p.flow[cell].spread);
+  if constexpr (LT_UNSTEADY) spread += float(frame_share(p, particles.clock[index])) * (fetch(p.next_flow[cell].spread) - spread);
+
+  Vec u = double(spread) * widen(draw_noise(p.seed, particles.id[index], 0).velocity);
+  if (given && !LT_INERTIAL) u = read_vector(particles.fluctuation, particles.count, index) - local.mean;
+  u = is_laminar(local.rate) ? Vec{0, 0, 0} : in_plane(p, u);
+  write_vector(particles.fluctuation, particles.count, index, u);
+  if constexpr (LT_INERTIAL) {
+    const Vec velocity = given ? read_vector(particles.velocity, particles.count, index) : local.mean + u;
+    write_vector(particles.velocity, particles.count, index, in_plane(p, velocity));
+  }
+  particles.draws[index] = FIRST_DRAW;
+}
+
+// The flow is replaced: `flow` was in force and `next_flow` is from now on.
+LT_INLINE void rebase(const Parameters& p, const Particles& particles, i64 index) {
+  if (particles.state[index] != STATE_ACTIVE) return;
+  const Local before = fetch_local(p.flow[particles.cell[index]]);
+  const Vec u = read_vector(particles.fluctuation, particles.count, index);
+  write_vector(particles.fluctuation, particles.count, index,
+               remap(u, before.mean, before.sigma, fetch_local(p.next_flow[particles.cell[index]])));
+}
