@@ -12,8 +12,8 @@ CACHE_LINE = 64
 
 
 def dot(a: Array, b: Array) -> Array:
-    """Scalar products along the last axis."""
-    product: Array = np.einsum("...i,...i->...", a, b)
+    """Scalar products along the last axis, added in the kernels' order."""
+    product: Array = a[..., 0] * b[..., 0] + a[..., 1] * b[..., 1] + a[..., 2] * b[..., 2]
     return product
 
 
@@ -25,7 +25,7 @@ def norm(a: Array) -> Array:
 def unit(a: Array) -> Array:
     """Unit vectors; a zero vector stays zero."""
     length = norm(a)
-    direction: Array = a / np.where(length > 0, length, 1)[..., None]
+    direction: Array = a * (1 / np.where(length > 0, length, 1))[..., None]
     return direction
 
 

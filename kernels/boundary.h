@@ -11,15 +11,11 @@ LT_INLINE bool ends_particles(int kind) { return kind == KIND_OPEN || kind == KI
 LT_INLINE void finish(const Parameters& p, const Particles& particles, Lanes& s, int i, int state) {
   particles.state[s.index[i]] = u8(state);
   fetch_add(p.counters + state, 1, p.shared);
-  s.mode[i] = RESTING;
-  s.window_end[i] = -NEVER;
+  s.mode[i] = GONE;
   if (state == STATE_LOST) return;
   s.position.set(i, s.partner[i]);
-  s.cell[i] = boundary_of(s.link[i]);
-  tally_exit(p, particles, s, i, s.cell[i]);
+  tally_exit(p, particles, s, i, boundary_of(s.link[i]));
 }
-
-LT_INLINE bool has_finished(const Lanes& s, int i) { return s.window_end[i] == -NEVER; }
 
 LT_INLINE Vec outward_normal(const Parameters& p, const Face& face, int corner) {
   if (corner < 0 || fetch(face.warp) <= p.tolerance) return fetch_vector(face.normal);
@@ -76,8 +72,7 @@ LT_INLINE void wrap(const Parameters& p, const Particles& particles, Lanes& s, i
   s.mean.set(i, transform(rule.rotation, s.mean[i]));
   if constexpr (LT_INERTIAL) s.velocity.set(i, transform(rule.rotation, s.velocity[i]));
   particles.turns[rule.pair * particles.count + s.index[i]] += rule.turn;
-  s.cell[i] = fetch(p.boundary[boundary_of(s.link[i])].twin);
-  adopt(s, i, local_flow(p, s.cell[i], s.clock[i]));
+  s.link[i] = fetch(p.boundary[boundary_of(s.link[i])].twin);
 }
 
 LT_RARE void meet_boundary(const Parameters& p, const Particles& particles, Lanes& s, int i) {

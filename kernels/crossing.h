@@ -2,41 +2,52 @@
 // the watertight test on the fan of triangles round each face centre.
 
 struct PlaneVerdict {
-  bool clear;
+  int clear;
   int link;        // NO_LINK: the segment ends in the cell
   float fraction;  // of the segment, up to the face; if not clear, a bound on it
   float reach;     // the segment's length in half-widths of the cell
 };
 
-LT_INLINE Slots plane_values(const Cell& cell, VecF v) {
-  return madd(fetch_slots(cell.nx), all(v.x), madd(fetch_slots(cell.ny), all(v.y), fetch_slots(cell.nz) * all(v.z)));
+template <class Record> LT_INLINE float plane_value(Record cell, int slot, VecF v) {
+  const float z = float_in(cell, LT_WORD(Cell, nz) + slot) * v.z;
+  return madd(float_in(cell, LT_WORD(Cell, nx) + slot), v.x, madd(float_in(cell, LT_WORD(Cell, ny) + slot), v.y, z));
+}
+
+template <class Record> LT_INLINE VecF from_anchor(Record cell, Vec point) {
+  return narrow(point - vector_in(cell, LT_WORD(Cell, anchor)));
 }
 
 // A point in the core is in the cell, and in plain sight from anywhere else in it.
-LT_INLINE bool in_core(const Cell& cell, Vec point) {
-  const Slots values = plane_values(cell, narrow(point - fetch_vector(cell.anchor)));
-  return (at_least(values, all(1)) == 0) & (fetch(cell.steepness) >= 0);
+template <class Record> LT_INLINE bool in_core(Record cell, Vec point) {
+  const VecF arm = from_anchor(cell, point);
+  float highest = float_in(cell, LT_WORD(Cell, steepness)) < 0 ? 1.f : 0.f;
+  LT_UNROLL for (int k = 0; k < SLOTS; ++k) highest = greater(highest, plane_value(cell, k, arm));
+  return highest < 1;
 }
 
 // The verdict is clear if the segment touches no slab, or passes right through one before it touches
 // another. It may start in a slab only if it points inward more steeply than any triangle there.
-LT_INLINE PlaneVerdict test_planes(const Cell& cell, VecF start, VecF segment) {
-  const Slots gap = all(1) - plane_values(cell, start), rate = plane_values(cell, segment);
-  const Slots thickness = fetch_slots(cell.thickness), middle = gap + thickness;
-  const Slots per_rate = all(1) / greater(rate, all(1e-30f));
-  const float end = lesser(least(greater(middle + thickness, all(1e-20f)) * per_rate), 1.f);
-  const int touched = at_least(all(end) * rate, gap);
-
-  const float steepness = fetch(cell.steepness);
+template <class Record> LT_INLINE PlaneVerdict test_planes(Record cell, Vec from, Vec to) {
+  const VecF start = from_anchor(cell, from), segment = narrow(to - from);
+  const float steepness = float_in(cell, LT_WORD(Cell, steepness));
   const float steep = steepness * (fabsf(segment.x) + fabsf(segment.y) + fabsf(segment.z));
-  const int grazed = at_least(all(0), gap) & at_least(madd(thickness, all(steep), rate), all(0));
-
-  const int slot = lowest_bit(touched | 1 << (SLOTS - 1)), link = fetch(cell.link[slot]);
-  const bool stays = (touched == 0) & (end == 1);
-  const bool leaves = (touched == 1 << slot) & (end < 1) & (link != NO_LINK) & (pick(gap, slot) > 0);
-  const bool clear = (stays | leaves) & (grazed == 0) & (steepness >= 0);
-  const float fraction = pick(middle * per_rate, slot);
-  return {clear, stays ? NO_LINK : link, clear & leaves ? fraction : end, -least(lesser(rate, -rate))};
+  float gap[SLOTS], rate[SLOTS];
+  float end = 1, fraction = 1, reach = 0, grazing = steepness < 0 ? 1.f : -1.f;
+  int link = NO_LINK;
+  LT_UNROLL for (int k = 0; k < SLOTS; ++k) {
+    gap[k] = 1 - plane_value(cell, k, start), rate[k] = plane_value(cell, k, segment);
+    const float thickness = float_in(cell, LT_WORD(Cell, thickness) + k), middle = gap[k] + thickness;
+    const float per_rate = 1 / greater(rate[k], 1e-30f), through = greater(middle + thickness, 1e-20f) * per_rate;
+    const int behind = cell[LT_WORD(Cell, link) + k];
+    link = through < end ? behind : link, fraction = through < end ? middle * per_rate : fraction;
+    end = lesser(through, end), reach = greater(reach, fabsf(rate[k]));
+    grazing = greater(grazing, lesser(-gap[k], madd(thickness, steep, rate[k])));
+  }
+  int touched = 0;
+  LT_UNROLL for (int k = 0; k < SLOTS; ++k) touched += end * rate[k] >= gap[k];
+  const int allowed = link == NO_LINK ? (end < 1 ? -1 : 0) : 1;
+  const int clear = grazing < 0 ? touched == allowed : 0;
+  return {clear, link, clear ? fraction : end, reach};
 }
 
 struct Exit {

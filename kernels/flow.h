@@ -6,9 +6,16 @@ struct Local {
   float rate, sigma, window;
 };
 
-LT_INLINE Local fetch_local(const Coefficients& c) {
-  return {fetch_vector(c.mean), fetch_vector(c.drift), fetch(c.rate), fetch(c.sigma), fetch(c.window)};
+template <class Record> LT_INLINE Local local_in(Record r) {
+  const int drift = LT_WORD(Coefficients, drift);
+  return {vector_in(r, LT_WORD(Coefficients, mean)),
+          {float_in(r, drift), float_in(r, drift + 1), float_in(r, drift + 2)},
+          float_in(r, LT_WORD(Coefficients, rate)),
+          float_in(r, LT_WORD(Coefficients, sigma)),
+          float_in(r, LT_WORD(Coefficients, window))};
 }
+
+LT_INLINE Local fetch_local(const Coefficients& c) { return local_in(InMemory{&c}); }
 
 LT_INLINE double frame_share(const Parameters& p, double time) {
   return (time - p.frame_start) / (p.frame_end - p.frame_start);
@@ -32,9 +39,9 @@ LT_INLINE void set_local(Lanes& s, int i, Local c) {
 
 // The well-mixed model keeps u / sigma; the Langevin model keeps the velocity itself.
 LT_INLINE Vec remap(Vec u, Vec old_mean, float old_sigma, Local c) {
-  const double kept = !is_laminar(c.rate);
-  if constexpr (LT_WELL_MIXED) return (kept * (old_sigma > 0 ? c.sigma / old_sigma : 1)) * u;
-  return kept * (u + (old_mean - c.mean));
+  const float kept = is_laminar(c.rate) ? 0.f : 1.f, ratio = c.sigma / greater(old_sigma, 1e-30f);
+  if constexpr (LT_WELL_MIXED) return double(kept * (old_sigma > 0 ? ratio : 1.f)) * u;
+  return double(kept) * (u + (old_mean - c.mean));
 }
 
 LT_INLINE void adopt(Lanes& s, int i, Local c) {

@@ -4,7 +4,8 @@ enum Mode {
   WALKING,   // the partner leads the particle from cell to cell
   UNSPLIT,   // one sub-step in the present cell, whatever it crosses
   TRACKING,  // the window is over: the partner goes to the particle
-  RESTING    // between windows, or gone
+  RESTING,   // between windows
+  GONE       // escaped, deposited or lost; or the lane is empty
 };
 
 struct alignas(LANES > 1 ? 64 : 8) Lanes {
@@ -24,12 +25,14 @@ struct alignas(LANES > 1 ? 64 : 8) Lanes {
   double birth[LANES];
   double diameter[LANES], stokes[LANES], settling[LANES];
   i64 id[LANES], draws[LANES], index[LANES];
-  i64 window_draws[LANES];  // `draws` when the window opened
   i64 tally_row[LANES];
-  float reach[LANES];
+  float reach[LANES], quarter_transit[LANES];
   int cell[LANES], link[LANES], corner[LANES];  // corner: -1 if a plane gave the crossing
-  int mode[LANES], stalls[LANES];
+  int mode[LANES], stalls[LANES], substeps[LANES];  // the counts are of this window
+  int clear[LANES];  // whether the planes settled the exit
 };
+
+LT_INLINE bool takes_time(const Lanes& s, int i) { return s.mode[i] <= UNSPLIT; }
 
 LT_INLINE Vec read_vector(const double* array, i64 count, i64 index) {
   return {array[index], array[count + index], array[2 * count + index]};

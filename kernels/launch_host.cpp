@@ -1,13 +1,14 @@
 // The host launcher: each stage runs over a batch of lanes, so that arithmetic vectorises and cache
 // misses overlap. Threads take particles from a shared cursor; a finished lane takes the next one.
 
-// Lane numbers, gathered without branches.
-struct List {
-  int size = 0;
-  u8 lane[LANES + 1];
-  LT_INLINE void add_if(bool wanted, int i) { lane[size] = u8(i), size += wanted; }
-  LT_INLINE const u8* begin() const { return lane; }
-  LT_INLINE const u8* end() const { return lane + size; }
+// A set of lanes. Unlike a list, it is built without stores that depend on the data.
+struct LaneSet {
+  u64 bits;
+  LT_INLINE int operator*() const { return __builtin_ctzll(bits); }
+  LT_INLINE void operator++() { bits &= bits - 1; }
+  LT_INLINE bool operator!=(LaneSet other) const { return bits != other.bits; }
+  LT_INLINE LaneSet begin() const { return *this; }
+  LT_INLINE LaneSet end() const { return {0}; }
 };
 
 // Tiny numbers would slow the processor a hundredfold; CUDA flushes them too.
@@ -25,12 +26,8 @@ class Batch {
       : p(parameters), particles(block), cursor(cursor), stop(stop) {}
 
   void run() {
-    for (int i = 0; i < LANES; ++i) busy.add_if(refill(i), i);
-    while (busy.size > 0) {
-      substep();
-      final_tracks();
-      rest();
-    }
+    for (int i = 0; i < LANES; ++i) refill(i);
+    while (busy != 0) turn();
     fetch_add(p.counters + COUNTER_SUBSTEPS, substeps, true);
     fetch_add(p.counters + COUNTER_CROSSINGS, crossings, true);
     fetch_add(p.counters + COUNTER_UNFINISHED, unfinished, true);
@@ -38,115 +35,133 @@ class Batch {
 
  private:
   static constexpr i64 SHARE = 256;  // particles that a thread takes at a time
-  // Stages that are pure arithmetic also run on idle lanes, which is harmless and vectorises.
-  static constexpr bool VECTORISED = !LT_INERTIAL && !LT_UNSTEADY;
+  static constexpr int GROUP = 16;   // lanes that are skipped together once they are empty
+  static constexpr bool MOTION_VECTORISES = !LT_INERTIAL && !LT_UNSTEADY;
 
   Lanes s = {};
+  alignas(64) int cell_words[sizeof(Cell) / 4][LANES] = {};
+  alignas(64) int flow_words[sizeof(Coefficients) / 4][LANES] = {};
+  alignas(64) u32 random[6][LANES] = {};
+  alignas(64) i64 last_draw[LANES] = {};
   const Parameters p;
   const Particles particles;
   i64* const cursor;
   const i64 stop;
-  i64 next = 0, share_end = 0, last_draw[LANES];
-  u64 substeps = 0, crossings = 0, unfinished = 0;
-  List busy, tracking, resting;
+  i64 next = 0, share_end = 0;
+  u64 busy = 0, substeps = 0, crossings = 0, unfinished = 0;
+
+#define LT_LAMBDA(...) [&](int i) __attribute__((always_inline)) { __VA_ARGS__; }
+#define LT_EACH(...) each_lane(LT_LAMBDA(__VA_ARGS__))
+#define LT_WHERE(...) where(LT_LAMBDA(return __VA_ARGS__))
+
+  template <class Stage> LT_INLINE void each_group(int step, Stage stage) {
+#pragma GCC unroll 1
+    for (int first = 0; first < LANES; first += step) {
+      if (busy >> (first & -GROUP) & 0xFFFF) stage(first);
+    }
+  }
 
   template <class Stage> LT_INLINE void each_lane(Stage stage) {
-    if (VECTORISED && busy.size > LANES / 8) {
+    each_group(GROUP, [&](int first) __attribute__((always_inline)) {
 #pragma GCC ivdep
-      for (int i = 0; i < LANES; ++i) stage(i);
-    } else {
-      for (int i : busy) stage(i);
-    }
-  }
-#define LT_STAGE(call) each_lane([&](int i) __attribute__((always_inline)) { call; })
-
-  bool refill(int i) {
-    while (true) {
-      if (next == share_end) {
-        next = lesser(__atomic_fetch_add(cursor, SHARE, __ATOMIC_RELAXED), stop);
-        share_end = lesser(next + SHARE, stop);
-        if (next == stop) return false;
-      }
-      const i64 index = next++;
-      if (index + 8 < share_end && particles.state[index + 8] == STATE_ACTIVE) prefetch_cell(p, particles.cell[index + 8]);
-      if (!has_work(p, particles, index)) continue;
-      load(p, particles, s, i, index);
-      last_draw[i] = s.draws[i] + p.budget;
-      open_window(p, s, i);
-      return true;
-    }
+#pragma GCC unroll 1
+      for (int k = 0; k < GROUP; ++k) stage(i64(first) + k);
+    });
   }
 
-  // Finds the exits, and sorts the lanes by what they cross.
-  LT_INLINE void find_exits(const List& lanes, List& inner, List& outer) {
-    List doubtful;
-    for (int i : lanes) {
-      if (__builtin_expect(s.mode[i] == UNSPLIT, 0)) take_unsplit(s, i);
-      else doubtful.add_if(!exit_by_planes(p, s, i), i);
+  template <class Test> LT_INLINE LaneSet where(Test test) {
+    alignas(64) u8 flags[LANES];
+    for (int i = 0; i < LANES; ++i) flags[i] = test(i);
+    u64 bits = 0;
+    for (int byte = 0; byte < LANES / 8; ++byte) {
+      u64 eight;
+      __builtin_memcpy(&eight, flags + 8 * byte, 8);
+      bits |= eight * 0x0102040810204080ull >> 56 << 8 * byte;
     }
-    for (int i : doubtful) exit_by_triangles(p, particles, s, i);
-    for (int i : lanes) inner.add_if(s.link[i] >= 0, i), outer.add_if(s.link[i] <= FIRST_BOUNDARY, i);
-    for (int i : inner) prefetch_cell(p, s.link[i]);
-    crossings += inner.size + outer.size;
+    return {bits & busy};
   }
 
-  void substep() {
-    List inner, outer;
-    if (ANTICIPATING) LT_STAGE(draw(p, s, i));
-    LT_STAGE(aim(p, s, i));
-    find_exits(busy, inner, outer);
-    LT_STAGE(time_substep(s, i));
+  // A stage of the particle's own motion, which only the lanes that take time need.
+  template <class Stage> LT_INLINE void each_moving(Stage stage) {
+    if constexpr (MOTION_VECTORISES) each_lane(stage);
+    else for (int i : LT_WHERE(takes_time(s, i))) stage(i);
+  }
+
+  LT_INLINE void prefetch_cell(int cell) {
+    const char* record = (const char*)(p.cells + cell);
+    __builtin_prefetch(record), __builtin_prefetch(record + 64), __builtin_prefetch(record + 128);
+    __builtin_prefetch(p.flow + cell);
+  }
+
+  LT_INLINE void draw_all() {
+    if constexpr (LT_INERTIAL) {
+      each_moving(LT_LAMBDA(draw(p, s, i)));
+    } else if constexpr (NOISY) {
+      LT_EACH(const Words<u32> counter = counter_of(s.id[i], s.draws[i]);
+              random[0][i] = counter.a, random[1][i] = counter.b, random[2][i] = counter.c, random[3][i] = counter.d);
+      each_group(PACK, LT_LAMBDA(fill_random_words(p.seed, i, random)));
+      LT_EACH(set_noise(p, s, i, tracer_noise({random[0][i], random[1][i], random[2][i], random[3][i]}, {random[4][i], random[5][i], 0, 0})));
+    }
+  }
+
+  void turn() {
+    LT_EACH(open_window(p, s, i));
+    if (ANTICIPATING) draw_all();
+    each_moving(LT_LAMBDA(aim(p, s, i)));
+    LT_EACH(exit_by_planes(s, i, InColumns{cell_words, i}));
+    for (int i : LT_WHERE(s.clear[i] == 0)) exit_by_triangles(p, particles, s, i);
+
+    const LaneSet inner = LT_WHERE(s.link[i] >= 0), outer = LT_WHERE(s.link[i] <= FIRST_BOUNDARY);
+    crossings += __builtin_popcountll(inner.bits | outer.bits);
+    for (int i : inner) prefetch_cell(s.link[i]);
+    LT_EACH(time_substep(s, i));
     for (int i : outer) overshoot(p, s, i);
-    if (!ANTICIPATING) LT_STAGE(draw(p, s, i));
-    for (int i : busy) tally_before(p, s, i);
-    LT_STAGE(advance(p, s, i));
-    for (int i : busy) tally_after(p, s, i);
-    substeps += busy.size;
-    for (int i : inner) enter(p, s, i);
+    if (!ANTICIPATING) draw_all();
+    if (LT_TALLY > 0) for (int i : LT_WHERE(takes_time(s, i))) tally_before(p, s, i);
+    each_moving(LT_LAMBDA(advance(p, s, i)));
+    if (LT_TALLY == 2) for (int i : LT_WHERE(takes_time(s, i))) tally_after(p, s, i);
+    LT_EACH(move_partner(s, i));
+
     for (int i : outer) meet_boundary(p, particles, s, i);
-    LT_STAGE(review_window(s, i));
-    tracking.size = resting.size = 0;
-    for (int i : busy) tracking.add_if(s.mode[i] == TRACKING, i);
-  }
-
-  void final_tracks() {
-    while (tracking.size > 0) {
-      List moving, inner, outer;
-      for (int i : tracking) {
-        const bool arrived = has_finished(s, i) || in_core(p.cells[s.cell[i]], s.position[i]);
-        resting.add_if(arrived, i), moving.add_if(!arrived, i);
-      }
-      for (int i : moving) s.target.set(i, s.position[i]);
-      find_exits(moving, inner, outer);
-      tracking.size = 0;
-      for (int i : moving) {
-        move_partner(s, i);
-        resting.add_if(s.link[i] == NO_LINK, i), tracking.add_if(s.link[i] != NO_LINK, i);
-      }
-      for (int i : inner) enter(p, s, i);
-      for (int i : outer) meet_boundary(p, particles, s, i);
+    LT_EACH(enter(s, i));
+    each_group(PACK, LT_LAMBDA(transpose(p.cells, s.cell, i, cell_words)));
+    if constexpr (LT_UNSTEADY) {
+      for (int i : LT_WHERE(s.link[i] >= 0)) adopt(s, i, local_flow(p, s.cell[i], s.clock[i]));
+    } else {
+      each_group(PACK, LT_LAMBDA(transpose(p.flow, s.cell, i, flow_words)));
+      LT_EACH(adopt(s, i, local_in(InColumns{flow_words, i})));
     }
-  }
-
-  void rest() {
-    List done;
-    for (int i : resting) {
-      done.add_if(has_finished(s, i) | (s.clock[i] >= p.until) | (s.draws[i] >= last_draw[i]), i);
-      open_window(p, s, i);
-    }
-    for (int i : done) replace(i);
+    LT_EACH(shorten_window(s, i));
+    LT_EACH(review_window(s, i));
+    LT_EACH(review_track(s, i, InColumns{cell_words, i}));
+    for (int i : LT_WHERE(stops(p, s, i, last_draw[i]))) replace(i);
   }
 
   void replace(int i) {
     store(particles, s, i);
+    substeps += s.draws[i] - (last_draw[i] - p.budget);
     unfinished += has_work(p, particles, s.index[i]);
-    if (!refill(i)) remove(i);
+    refill(i);
   }
 
-  void remove(int lane) {
-    const List before = busy;
-    busy.size = 0;
-    for (int i : before) busy.add_if(i != lane, i);
+  void refill(int i) {
+    busy &= ~(1ull << i);
+    s.mode[i] = GONE;
+    while (true) {
+      if (next == share_end) {
+        next = lesser(__atomic_fetch_add(cursor, SHARE, __ATOMIC_RELAXED), stop);
+        share_end = lesser(next + SHARE, stop);
+        if (next == stop) return;
+      }
+      const i64 index = next++;
+      if (index + 8 < share_end && particles.state[index + 8] == STATE_ACTIVE) prefetch_cell(particles.cell[index + 8]);
+      if (!has_work(p, particles, index)) continue;
+      load(p, particles, s, i, index);
+      for (int k = 0; k < int(sizeof(Cell) / 4); ++k) cell_words[k][i] = InMemory{p.cells + s.cell[i]}[k];
+      last_draw[i] = s.draws[i] + p.budget;
+      busy |= 1ull << i;
+      return;
+    }
   }
 };
 

@@ -1,21 +1,34 @@
 // Philox4x32-10 and standard normals, without branches or library calls so that they vectorise.
 
-struct Words {
-  u32 a, b, c, d;
+// W is one word, or on the host a register of them.
+template <class W> struct Words {
+  W a, b, c, d;
 };
 
-LT_INLINE Words philox(Words w, u32 key0, u32 key1) {
+struct ScalarProduct {
+  static LT_INLINE void multiply(u32 factor, u32 word, u32& high, u32& low) {
+    const u64 product = u64(factor) * word;
+    high = u32(product >> 32), low = u32(product);
+  }
+};
+
+template <class Product = ScalarProduct, class W> LT_INLINE Words<W> philox(Words<W> w, u32 key0, u32 key1) {
   LT_UNROLL for (int round = 0; round < 10; ++round) {
-    const u64 first = u64(0xD2511F53u) * w.a, second = u64(0xCD9E8D57u) * w.c;
-    w = {u32(second >> 32) ^ w.b ^ key0, u32(second), u32(first >> 32) ^ w.d ^ key1, u32(first)};
+    W high0, low0, high1, low1;
+    Product::multiply(0xD2511F53u, w.a, high0, low0);
+    Product::multiply(0xCD9E8D57u, w.c, high1, low1);
+    w = {high1 ^ w.b ^ key0, low1, high0 ^ w.d ^ key1, low0};
     key0 += 0x9E3779B9u, key1 += 0xBB67AE85u;
   }
   return w;
 }
 
 // The stream of a particle depends on the seed, its id and its own number of draws alone.
-LT_INLINE Words random_words(u64 seed, u64 id, u64 draw, u32 block) {
-  return philox({u32(id), u32(id >> 32), u32(draw), u32(draw >> 32) | block << 24}, u32(seed), u32(seed >> 32));
+LT_INLINE Words<u32> counter_of(u64 id, u64 draw) { return {u32(id), u32(id >> 32), u32(draw), u32(draw >> 32)}; }
+
+template <class Product = ScalarProduct, class W> LT_INLINE Words<W> random_words(u64 seed, Words<W> counter, u32 block) {
+  counter.d |= block << 24;
+  return philox<Product>(counter, u32(seed), u32(seed >> 32));
 }
 
 // For 0 < u <= 1: u = 2^e m with m near 1, and log m = 2 atanh((m - 1) / (m + 1)).
@@ -46,14 +59,19 @@ struct Noise {
   VecF velocity, position, particle;  // the last for inertial particles only
 };
 
-LT_INLINE Noise draw_noise(u64 seed, u64 id, u64 draw) {
-  const Words v = random_words(seed, id, draw, 0), w = random_words(seed, id, draw, 1);
+// The six normals of a tracer, from blocks 0 and 1.
+LT_INLINE Noise tracer_noise(Words<u32> v, Words<u32> w) {
   const NormalPair a = normal_pair(v.a, v.b), b = normal_pair(v.c, v.d), c = normal_pair(w.a, w.b);
-  Noise noise = {{a.first, a.second, b.first}, {b.second, c.first, c.second}, {0, 0, 0}};
+  return {{a.first, a.second, b.first}, {b.second, c.first, c.second}, {0, 0, 0}};
+}
+
+LT_INLINE Noise draw_noise(u64 seed, u64 id, u64 draw) {
+  const Words<u32> counter = counter_of(id, draw), second = random_words(seed, counter, 1);
+  Noise noise = tracer_noise(random_words(seed, counter, 0), second);
   if constexpr (LT_INERTIAL) {
-    const Words last = random_words(seed, id, draw, 2);
-    const NormalPair d = normal_pair(w.c, w.d);
-    noise.particle = {d.first, d.second, normal_pair(last.a, last.b).first};
+    const Words<u32> third = random_words(seed, counter, 2);
+    const NormalPair d = normal_pair(second.c, second.d);
+    noise.particle = {d.first, d.second, normal_pair(third.a, third.b).first};
   }
   return noise;
 }

@@ -20,13 +20,12 @@ typedef long long i64;
 constexpr int LANES = 1;
 
 template <class T> LT_INLINE T fetch(const T& read_only) { return __ldg(&read_only); }
-LT_INLINE void prefetch(const void*) {}
 LT_INLINE u64 fetch_add(u64* to, u64 value, bool) { return atomicAdd(to, value); }
 LT_INLINE float madd(float a, float b, float c) { return __fmaf_rn(a, b, c); }
-LT_INLINE int lowest_bit(int bits) { return __ffs(bits) - 1; }
 LT_INLINE int bits_of(float value) { return __float_as_int(value); }
 LT_INLINE i64 bits_of(double value) { return __double_as_longlong(value); }
 LT_INLINE float float_from(int bits) { return __int_as_float(bits); }
+LT_INLINE double double_from(int low, int high) { return __hiloint2double(high, low); }
 
 #else
 
@@ -48,7 +47,6 @@ LT_INLINE float float_from(int bits) { return __int_as_float(bits); }
 constexpr int LANES = LT_LANES;
 
 template <class T> LT_INLINE T fetch(const T& read_only) { return read_only; }
-LT_INLINE void prefetch(const void* address) { __builtin_prefetch(address); }
 LT_INLINE u64 fetch_add(u64* to, u64 value, bool shared) {
   if (shared) return __atomic_fetch_add(to, value, __ATOMIC_RELAXED);
   return (*to += value) - value;
@@ -58,7 +56,6 @@ LT_INLINE float madd(float a, float b, float c) { return __builtin_fmaf(a, b, c)
 #else
 LT_INLINE float madd(float a, float b, float c) { return a * b + c; }
 #endif
-LT_INLINE int lowest_bit(int bits) { return __builtin_ctz(bits); }
 template <class To, class From> LT_INLINE To same_bits(From value) {
   To result;
   __builtin_memcpy(&result, &value, sizeof result);
@@ -67,6 +64,7 @@ template <class To, class From> LT_INLINE To same_bits(From value) {
 LT_INLINE int bits_of(float value) { return same_bits<int>(value); }
 LT_INLINE i64 bits_of(double value) { return same_bits<i64>(value); }
 LT_INLINE float float_from(int bits) { return same_bits<float>(bits); }
+LT_INLINE double double_from(int low, int high) { return same_bits<double>(u64(u32(high)) << 32 | u32(low)); }
 
 #endif
 

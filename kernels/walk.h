@@ -1,6 +1,10 @@
-// The virtual-partner algorithm, as stages on one lane. A sub-step is
-//   aim, find the exit, draw, advance, cross;
-// a window is sub-steps up to its end and then the final track, whose hops are: find the exit, cross.
+// The virtual-partner algorithm, as stages on one lane. Both launchers run them in this order:
+//
+//   open_window, aim, exit_by_planes, [exit_by_triangles], time_substep, [overshoot], draw, advance,
+//   move_partner, [meet_boundary], enter, shorten_window, review_window, review_track
+//
+// A turn is a sub-step or, after the window's last one, a hop of the final track, which takes no time.
+// The stages outside brackets have no branches and do no harm to a lane that does not need them.
 
 constexpr bool ANTICIPATING = LT_SCHEME == SCHEME_ANTICIPATING;
 constexpr bool NOISY = LT_TURBULENT || LT_INERTIAL;
@@ -16,6 +20,7 @@ LT_INLINE void load(const Parameters& p, const Particles& particles, Lanes& s, i
   s.position.set(i, read_vector(particles.position, particles.count, index));
   s.fluctuation.set(i, read_vector(particles.fluctuation, particles.count, index));
   set_local(s, i, local_flow(p, s.cell[i], s.clock[i]));
+  s.mode[i] = RESTING;
   if constexpr (LT_TALLY > 0) {
     s.weight[i] = particles.mass[index] * p.per_mass, s.birth[i] = particles.birth[index];
     s.tally_row[i] = particles.source[index] * p.source_stride;
@@ -30,7 +35,8 @@ LT_INLINE void load(const Parameters& p, const Particles& particles, Lanes& s, i
 
 LT_INLINE void store(const Particles& particles, const Lanes& s, int i) {
   const i64 index = s.index[i];
-  particles.draws[index] = s.draws[i], particles.cell[index] = s.cell[i], particles.clock[index] = s.clock[i];
+  particles.draws[index] = s.draws[i], particles.clock[index] = s.clock[i];
+  particles.cell[index] = s.mode[i] == GONE && s.link[i] <= FIRST_BOUNDARY ? boundary_of(s.link[i]) : s.cell[i];
   write_vector(particles.position, particles.count, index, s.position[i]);
   write_vector(particles.fluctuation, particles.count, index, s.fluctuation[i]);
   if constexpr (LT_INERTIAL) write_vector(particles.velocity, particles.count, index, s.velocity[i]);
@@ -40,26 +46,28 @@ LT_INLINE void store(const Particles& particles, const Lanes& s, int i) {
 LT_INLINE double after(double clock, double span) { return clock + greater(span, fabs(clock) * 0x1p-44); }
 
 LT_INLINE void open_window(const Parameters& p, Lanes& s, int i) {
-  const double clock = s.clock[i];
-  const double step = floor((clock - p.origin) * (1 / p.dt) + 0.5);
+  const bool opens = s.mode[i] == RESTING;
+  const double clock = s.clock[i], step = rint((clock - p.origin) * (1 / p.dt));
   const double near = p.origin + step * p.dt, next = p.origin + (step + 1) * p.dt;
-  const double end = lesser(near > clock ? near : next, p.until);
-  s.window_start[i] = clock, s.window_end[i] = WINDOWS ? lesser(end, after(clock, s.window[i])) : end;
-  s.partner.set(i, s.position[i]);
-  s.window_draws[i] = s.draws[i], s.stalls[i] = 0;
-  s.mode[i] = LT_SCHEME == SCHEME_SINGLE_STEP ? UNSPLIT : WALKING;
+  double end = lesser(near > clock ? near : next, p.until);
+  if constexpr (WINDOWS) end = lesser(end, after(clock, s.window[i]));
+  s.window_start[i] = opens ? clock : s.window_start[i], s.window_end[i] = opens ? end : s.window_end[i];
+  s.partner.set(i, choose(opens, s.position[i], s.partner[i]));
+  s.substeps[i] = opens ? 0 : s.substeps[i], s.stalls[i] = opens ? 0 : s.stalls[i];
+  s.mode[i] = opens ? (LT_SCHEME == SCHEME_SINGLE_STEP ? UNSPLIT : WALKING) : s.mode[i];
+}
+
+LT_INLINE void set_noise(const Parameters& p, Lanes& s, int i, Noise noise) {
+  if constexpr (LT_FLAT && !LT_INERTIAL) {
+    noise.velocity = narrow(in_plane(p, widen(noise.velocity)));
+    noise.position = narrow(in_plane(p, widen(noise.position)));
+  }
+  s.velocity_noise.set(i, noise.velocity), s.position_noise.set(i, noise.position);
+  if constexpr (LT_INERTIAL) s.particle_noise.set(i, noise.particle);
 }
 
 LT_INLINE void draw(const Parameters& p, Lanes& s, int i) {
-  if constexpr (NOISY) {
-    Noise noise = draw_noise(p.seed, s.id[i], s.draws[i]);
-    if constexpr (LT_FLAT && !LT_INERTIAL) {
-      noise.velocity = narrow(in_plane(p, widen(noise.velocity)));
-      noise.position = narrow(in_plane(p, widen(noise.position)));
-    }
-    s.velocity_noise.set(i, noise.velocity), s.position_noise.set(i, noise.position);
-    if constexpr (LT_INERTIAL) s.particle_noise.set(i, noise.particle);
-  }
+  if constexpr (NOISY) set_noise(p, s, i, draw_noise(p.seed, s.id[i], s.draws[i]));
 }
 
 // The partner heads for the particle's mean position at the end of the window. The anticipating
@@ -73,21 +81,14 @@ LT_INLINE void aim(const Parameters& p, Lanes& s, int i) {
   s.target.set(i, move<ANTICIPATING, false>(p, s, i, span));
 }
 
-LT_INLINE void prefetch_cell(const Parameters& p, int cell) {
-  const char* record = (const char*)(p.cells + cell);
-  prefetch(record), prefetch(record + 64), prefetch(record + 128), prefetch(p.flow + cell);
-}
-
-// The partner stays where it is while the particle takes the whole window.
-LT_INLINE void take_unsplit(Lanes& s, int i) { s.link[i] = NO_LINK, s.fraction[i] = 1, s.target.set(i, s.partner[i]); }
-
-// The first half of finding the exit. Returns whether that settled it.
-LT_INLINE bool exit_by_planes(const Parameters& p, Lanes& s, int i) {
-  const Cell& cell = p.cells[s.cell[i]];
-  const PlaneVerdict verdict =
-      test_planes(cell, narrow(s.partner[i] - fetch_vector(cell.anchor)), narrow(s.target[i] - s.partner[i]));
-  s.link[i] = verdict.link, s.fraction[i] = verdict.fraction, s.reach[i] = verdict.reach, s.corner[i] = -1;
-  return verdict.clear;
+// The first half of finding the exit. In an unsplit sub-step the partner stays where it is.
+template <class Record> LT_INLINE void exit_by_planes(Lanes& s, int i, Record cell) {
+  const bool searches = (s.mode[i] == WALKING) | (s.mode[i] == TRACKING);
+  const Vec target = choose(s.mode[i] == WALKING, s.target[i], choose(s.mode[i] == TRACKING, s.position[i], s.partner[i]));
+  const PlaneVerdict verdict = test_planes(cell, s.partner[i], target);
+  s.target.set(i, target);
+  s.clear[i] = searches ? verdict.clear : 1, s.link[i] = searches ? verdict.link : NO_LINK;
+  s.fraction[i] = searches ? verdict.fraction : 1.f, s.reach[i] = verdict.reach, s.corner[i] = -1;
 }
 
 // The second half. A final track that stops gaining ground starts ever further inside its cells and
@@ -109,52 +110,73 @@ LT_INLINE void exit_by_triangles(const Parameters& p, const Particles& particles
   s.partner.set(i, start);
   s.link[i] = exit.link, s.fraction[i] = exit.fraction, s.corner[i] = exit.corner;
   if (exit.fraction < 0 || s.stalls[i] > p.patience) {
-    take_unsplit(s, i);
+    s.fraction[i] = 1, s.link[i] = NO_LINK, s.target.set(i, s.partner[i]);
     if (s.mode[i] == TRACKING) finish(p, particles, s, i, STATE_LOST);
   }
 }
 
-LT_INLINE void time_substep(Lanes& s, int i) { s.duration[i] = s.fraction[i] * (s.window_end[i] - s.clock[i]); }
+LT_INLINE void time_substep(Lanes& s, int i) {
+  const double duration = s.fraction[i] * (s.window_end[i] - s.clock[i]);
+  s.duration[i] = takes_time(s, i) ? duration : 0;
+}
 
 // A particle without noise would otherwise stop exactly on the face, neither in nor out.
 LT_INLINE void overshoot(const Parameters& p, Lanes& s, int i) {
-  if (ANTICIPATING || !ends_particles(fetch(rule_of(p, s.link[i]).kind))) return;
+  if (ANTICIPATING || !takes_time(s, i) || !ends_particles(fetch(rule_of(p, s.link[i]).kind))) return;
   s.duration[i] = lesser(s.fraction[i] + OVERSHOOT / greater(s.reach[i], 1e-9f), 1.) * (s.window_end[i] - s.clock[i]);
+}
+
+LT_INLINE void advance(const Parameters& p, Lanes& s, int i) {
+  const double h = s.duration[i], span = s.window_end[i] - s.clock[i];
+  const int counted = takes_time(s, i);
+  freeze(p, s, i, h);
+  move<true, true>(p, s, i, h);
+  const double clock = h < span ? lesser(s.clock[i] + h, s.window_end[i]) : s.window_end[i];
+  s.clock[i] = counted ? clock : s.clock[i];
+  s.draws[i] += counted, s.substeps[i] += counted;
+  const int stalls = float(s.fraction[i]) * s.reach[i] < float(NEGLIGIBLE) ? s.stalls[i] + 1 : 0;
+  s.stalls[i] = counted ? stalls : s.stalls[i];
+  s.quarter_transit[i] = 0.5f * float(span) / greater(s.reach[i], 1e-30f);
+  thaw(p, s, i);
 }
 
 LT_INLINE void move_partner(Lanes& s, int i) {
   s.partner.set(i, s.partner[i] + s.fraction[i] * (s.target[i] - s.partner[i]));
+  if (ANTICIPATING) s.position.set(i, choose(s.mode[i] == WALKING, s.partner[i], s.position[i]));
 }
 
+// The launcher then has the lane `adopt` the new cell's coefficients.
+LT_INLINE void enter(Lanes& s, int i) { s.cell[i] = s.link[i] >= 0 ? s.link[i] : s.cell[i]; }
+
+// Shortens the window for the new cell, or for a stall.
+//
 // Where two cells flow into each other the partner would cross for ever in no time. After a few
 // such stalls the particle takes a quarter of the cell's transit time unsplit, and so slides along.
-LT_INLINE void advance(const Parameters& p, Lanes& s, int i) {
-  const double h = s.duration[i], span = s.window_end[i] - s.clock[i];
-  freeze(p, s, i, h);
-  move<true, true>(p, s, i, h);
-  move_partner(s, i);
-  if (ANTICIPATING && s.mode[i] == WALKING) s.position.set(i, s.partner[i]);
-  s.clock[i] = h < span ? lesser(s.clock[i] + h, s.window_end[i]) : s.window_end[i];
-  s.draws[i] += 1;
-  s.stalls[i] = float(s.fraction[i]) * s.reach[i] < float(NEGLIGIBLE) ? s.stalls[i] + 1 : 0;
-  s.reach[i] /= greater(float(span), 1e-30f);  // now in half-widths a second
-  thaw(p, s, i);
-}
-
-LT_INLINE void enter(const Parameters& p, Lanes& s, int i) {
-  s.cell[i] = s.link[i];
-  adopt(s, i, local_flow(p, s.cell[i], s.clock[i]));
-}
-
-// After a sub-step and its crossing: shortens the window if need be, and closes it if it is over.
-LT_INLINE void review_window(Lanes& s, int i) {
-  const double clock = s.clock[i];
-  double end = s.window_end[i];
+LT_INLINE void shorten_window(Lanes& s, int i) {
+  const double unsplit_end = after(s.clock[i], s.quarter_transit[i]);
+  double end = lesser(s.window_end[i], s.stalls[i] >= STALLS_IN_A_ROW ? unsplit_end : NEVER);
   if constexpr (WINDOWS) end = lesser(end, s.window_start[i] + s.window[i]);
-  const bool stalled = s.stalls[i] >= STALLS_IN_A_ROW;
-  end = stalled ? lesser(end, after(clock, 0.5f / greater(s.reach[i], 1e-30f))) : end;
-  const bool over = (clock >= end) | (s.draws[i] - s.window_draws[i] >= LONGEST_WINDOW);
-  s.window_end[i] = end;
-  s.mode[i] = over ? TRACKING : stalled ? UNSPLIT : WALKING;
-  s.stalls[i] = over ? 0 : s.stalls[i], s.nearest[i] = NEVER;
+  s.window_end[i] = greater(end, s.clock[i]);
+  s.nearest[i] = takes_time(s, i) ? NEVER : s.nearest[i];
+}
+
+// A window that is over gives way to its final track, and a track that found no exit is done.
+LT_INLINE void review_window(Lanes& s, int i) {
+  const int moved = takes_time(s, i), stalled = s.stalls[i] >= STALLS_IN_A_ROW;
+  const int closes = moved & ((s.clock[i] >= s.window_end[i]) | (s.substeps[i] >= LONGEST_WINDOW));
+  const int arrived = (s.mode[i] == TRACKING) & (s.link[i] == NO_LINK);
+  static_assert(WALKING == 0 && UNSPLIT == 1 && RESTING == TRACKING + 1, "the next line counts on this order");
+  s.mode[i] = greater(closes * TRACKING, moved ? stalled : s.mode[i] + arrived);
+  s.stalls[i] *= 1 - closes;
+}
+
+// Most final tracks end before they begin: the particle is in the core of the partner's cell.
+template <class Record> LT_INLINE void review_track(Lanes& s, int i, Record cell) {
+  const int next = in_core(cell, s.position[i]) ? RESTING : TRACKING;
+  s.mode[i] = s.mode[i] == TRACKING ? next : s.mode[i];
+}
+
+// Whether the particle is done with this launch. It can stop only between windows.
+LT_INLINE bool stops(const Parameters& p, const Lanes& s, int i, i64 last_draw) {
+  return (s.mode[i] == GONE) | ((s.mode[i] == RESTING) & ((s.clock[i] >= p.until) | (s.draws[i] >= last_draw)));
 }

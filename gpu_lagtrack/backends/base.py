@@ -15,7 +15,7 @@ Kernel = Literal["advance", "release", "rebase"]
 Block = dict[str, Array]  # some particles: an array for each of layout.PARTICLE_FIELDS
 Parameters = dict[str, Any]  # a value or an array for each member of layout.PARAMETERS
 
-HEADERS = "vectors philox propagator inertia crossing lanes flow motion tally boundary walk release"
+HEADERS = "vectors records philox propagator inertia crossing lanes flow motion tally boundary walk release"
 
 
 class Backend(ABC):
@@ -42,10 +42,10 @@ class Backend(ABC):
         return checks.host_memory()
 
 
-def kernel_source(features: Features, launcher: str) -> str:
+def kernel_source(features: Features, *launcher: str) -> str:
     """One string, because CuPy's cache does not look into included files."""
     folder = bundled("kernels")
-    names = ["platform.h", *(f"{name}.h" for name in HEADERS.split()), launcher]
+    names = ["platform.h", *(f"{name}.h" for name in HEADERS.split()), *launcher]
     parts = [f'#line 1 "{name}"\n{(folder / name).read_text(encoding="utf-8")}' for name in names]
     return "\n".join([parts[0], declarations(features), *parts[1:]])
 

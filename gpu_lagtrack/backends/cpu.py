@@ -15,6 +15,10 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def host_source(features: Features) -> str:
+    return kernel_source(features, "packs.h", "launch_host.cpp")
+
+
 class CpuBackend(Backend):
     name = "cpu"
 
@@ -22,7 +26,7 @@ class CpuBackend(Backend):
         self.threads = threads or available_cores()
 
     def specialise(self, features: Features) -> None:
-        self.library = load_library(kernel_source(features, "launch_host.cpp"))
+        self.library = load_library(host_source(features))
         super().specialise(features)
 
     def describe(self) -> str:

@@ -67,8 +67,7 @@ class Polyhedra:
         line = line_of_side[fan.row]
         right, up = (axis[line] for axis in _across(direction))
         arms = [vertex - origin[line] for vertex in (fan.center, fan.start, fan.end)]
-        x = [a[:, 0] * right[:, 0] + a[:, 1] * right[:, 1] + a[:, 2] * right[:, 2] for a in arms]
-        y = [a[:, 0] * up[:, 0] + a[:, 1] * up[:, 1] + a[:, 2] * up[:, 2] for a in arms]
+        x, y = [dot(arm, right) for arm in arms], [dot(arm, up) for arm in arms]
         weight = np.stack([x[i - 2] * y[i - 1] - y[i - 2] * x[i - 1] for i in range(3)])
         facing = (weight >= 0).all(axis=0).astype(np.int8) - (weight <= 0).all(axis=0)
         facing = facing * (1 - 2 * reverse[fan.row])

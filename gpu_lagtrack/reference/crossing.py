@@ -5,6 +5,7 @@ import numpy as np
 from ..arrays import Array, chunks, norm
 from ..layout import NO_LINK
 from ..mesh.cores import plane_values
+from ..single import madd, single
 from .context import Context
 
 
@@ -21,15 +22,14 @@ def by_planes(p: Context, cells: Array, start: Array, end: Array) -> tuple[Array
     thickness = record["thickness"]
     with np.errstate(over="ignore", invalid="ignore"):
         per_rate = 1 / np.maximum(rate, 1e-30)
-        through = (np.maximum(gap + thickness + thickness, 1e-20) * per_rate).min(axis=1).clip(max=1)
-        touched = through[:, None] * rate >= gap
-        slot = touched.argmax(axis=1)
+        through = np.maximum(gap + thickness + thickness, 1e-20) * per_rate
+        slot, until = through.argmin(axis=1), through.min(axis=1).clip(max=1)
+        touched = np.count_nonzero(until[:, None] * rate >= gap, axis=1)
         fraction = ((gap + thickness) * per_rate)[rows, slot]
-    steep = record["steepness"] * np.abs(end - start).sum(axis=1)
-    grazed = ((gap <= 0) & (rate >= -thickness * steep[:, None])).any(axis=1)
+    steep = record["steepness"] * np.abs(single(end - start)).sum(axis=1)
+    grazed = ((gap <= 0) & (madd(thickness, steep[:, None], rate) >= 0)).any(axis=1)
     link = record["link"][rows, slot]
-    stays = ~touched.any(axis=1) & (through == 1)
-    leaves = (touched.sum(axis=1) == 1) & (through < 1) & (link != NO_LINK) & (gap[rows, slot] > 0)
+    stays, leaves = (touched == 0) & (until == 1), (touched == 1) & (until < 1) & (link != NO_LINK)
     clear = (stays | leaves) & ~grazed & (record["steepness"] >= 0)
     return clear, np.where(leaves, link, NO_LINK), np.where(leaves, fraction, 1), np.abs(rate).max(axis=1)
 

@@ -44,7 +44,7 @@ def after(clock: Array, span: Array) -> Array:
 
 def open_window(p: Context, s: Swarm, i: Array) -> None:
     clock = s.clock[i]
-    step = np.floor((clock - p.origin) * (1 / p.dt) + 0.5)
+    step = np.rint((clock - p.origin) * (1 / p.dt))
     near = p.origin + step * p.dt
     end = np.minimum(np.where(near > clock, near, p.origin + (step + 1) * p.dt), p.until)
     if p.features.scheme == Scheme.WINDOWED:
@@ -116,17 +116,19 @@ def substep(p: Context, s: Swarm, i: Array) -> None:
     p.counters[Counter.SUBSTEPS] += np.uint64(len(i))
 
     cross(p, s, i)
+    with np.errstate(over="ignore"):
+        quarter_transit = 0.5 * single(span) / np.maximum(single(s.reach[i]), 1e-30)
     going = s.state[i] == State.ACTIVE
-    review_window(p, s, i[going], 2 / np.maximum(single(s.reach[i]) / np.maximum(single(span), 1e-30), 1e-30)[going])
+    review_window(p, s, i[going], quarter_transit[going])
 
 
-def review_window(p: Context, s: Swarm, i: Array, transit_time: Array) -> None:
+def review_window(p: Context, s: Swarm, i: Array, quarter_transit: Array) -> None:
     """Shorten the window for the new cell or for a stall, and close it if it is over."""
     clock, end = s.clock[i], s.window_end[i]
     if p.features.scheme == Scheme.WINDOWED:
         end = np.minimum(end, s.window_start[i] + s.local.window[i])
     stalled = s.stalls[i] >= STALLS_IN_A_ROW
-    s.window_end[i] = end = np.where(stalled, np.minimum(end, after(clock, transit_time / 4)), end)
+    s.window_end[i] = end = np.where(stalled, np.minimum(end, after(clock, quarter_transit)), end)
     over = (clock >= end) | (s.draws[i] - s.window_draws[i] >= LONGEST_WINDOW)
     s.mode[i] = np.where(over, Mode.TRACKING, np.where(stalled, Mode.UNSPLIT, Mode.WALKING))
     s.stalls[i[over]], s.nearest[i[over]] = 0, np.inf

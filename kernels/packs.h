@@ -1,0 +1,67 @@
+// The two things that the host's compiler does not vectorise well by itself: transposing records
+// into columns, and Philox's wide products. A pack is one register of 32-bit words.
+
+#if defined(__AVX512F__)
+constexpr int PACK = 16;
+#define LT_ZIP(k) k, 16 + k, k + 1, 17 + k, k + 2, 18 + k, k + 3, 19 + k, k + 4, 20 + k, k + 5, 21 + k, k + 6, 22 + k, k + 7, 23 + k
+#define LT_PAIRS(k) k, 16 + k, k + 2, 18 + k, k + 4, 20 + k, k + 6, 22 + k, k + 8, 24 + k, k + 10, 26 + k, k + 12, 28 + k, k + 14, 30 + k
+#elif defined(__AVX2__)
+constexpr int PACK = 8;
+#define LT_ZIP(k) k, 8 + k, k + 1, 9 + k, k + 2, 10 + k, k + 3, 11 + k
+#define LT_PAIRS(k) k, 8 + k, k + 2, 10 + k, k + 4, 12 + k, k + 6, 14 + k
+#else
+constexpr int PACK = 4;
+#define LT_ZIP(k) k, 4 + k, k + 1, 5 + k
+#define LT_PAIRS(k) k, 4 + k, k + 2, 6 + k
+#endif
+
+typedef u32 Pack __attribute__((vector_size(4 * PACK), aligned(4), may_alias));
+typedef u64 WidePack __attribute__((vector_size(4 * PACK)));
+
+#ifdef __clang__
+#define LT_SHUFFLE(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
+#else
+#define LT_SHUFFLE(a, b, ...) __builtin_shuffle(a, b, Pack{__VA_ARGS__})
+#endif
+
+struct PackProduct {
+  // Of the even words.
+  static LT_INLINE Pack products(u32 factor, WidePack words) {
+#if defined(__AVX512F__)
+    return Pack(_mm512_mul_epu32(__m512i(words), _mm512_set1_epi32(factor)));
+#elif defined(__AVX2__)
+    return Pack(_mm256_mul_epu32(__m256i(words), _mm256_set1_epi32(factor)));
+#else
+    return Pack((words & 0xFFFFFFFFull) * u64(factor));
+#endif
+  }
+  static LT_INLINE void multiply(u32 factor, Pack words, Pack& high, Pack& low) {
+    const Pack even = products(factor, WidePack(words)), odd = products(factor, WidePack(words) >> 32);
+    low = LT_SHUFFLE(even, odd, LT_PAIRS(0)), high = LT_SHUFFLE(even, odd, LT_PAIRS(1));
+  }
+};
+
+// Copies the records of PACK lanes, from `first` on, into columns. Interleaving the two halves of a
+// square log2(PACK) times transposes it.
+template <class Record> LT_INLINE void transpose(const Record* records, const int* which, int first, int (*columns)[LANES]) {
+  for (int word = 0; word < int(sizeof(Record) / 4); word += PACK) {
+    Pack rows[PACK], mixed[PACK];
+    LT_UNROLL for (int k = 0; k < PACK; ++k) rows[k] = *(const Pack*)((const u32*)(records + which[first + k]) + word);
+    LT_UNROLL for (int round = 1; round < PACK; round *= 2) {
+      LT_UNROLL for (int k = 0; k < PACK / 2; ++k) {
+        mixed[2 * k] = LT_SHUFFLE(rows[k], rows[k + PACK / 2], LT_ZIP(0));
+        mixed[2 * k + 1] = LT_SHUFFLE(rows[k], rows[k + PACK / 2], LT_ZIP(PACK / 2));
+      }
+      LT_UNROLL for (int k = 0; k < PACK; ++k) rows[k] = mixed[k];
+    }
+    LT_UNROLL for (int k = 0; k < PACK; ++k) *(Pack*)(columns[word + k] + first) = rows[k];
+  }
+}
+
+// Both blocks of a tracer's random words, for PACK lanes. `words` holds the counters at first.
+LT_INLINE void fill_random_words(u64 seed, int first, u32 (*words)[LANES]) {
+  const auto at = [&](int k) { return (Pack*)(words[k] + first); };
+  const Words<Pack> counter = {*at(0), *at(1), *at(2), *at(3)};
+  const Words<Pack> v = random_words<PackProduct>(seed, counter, 0), w = random_words<PackProduct>(seed, counter, 1);
+  *at(0) = v.a, *at(1) = v.b, *at(2) = v.c, *at(3) = v.d, *at(4) = w.a, *at(5) = w.b;
+}
