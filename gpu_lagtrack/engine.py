@@ -190,12 +190,10 @@ class Engine:
         return counters
 
     def active_blocks(self) -> Iterator[Block]:
-        """The active particles, with ``velocity`` and ``mass_now``."""
-        for stored in self.store.blocks:
-            block = dict(active(stored))
-            if not size_of(block):
-                continue
-            if "velocity" not in block:
-                block["velocity"] = block["fluctuation"] + self.frames.mean_velocity(block["cell"], block["clock"])
-            block["mass_now"] = block["mass"] * np.exp(-self.problem.decay_rate * (block["clock"] - block["birth"]))
-            yield block
+        return (self.completed(block) for block in map(active, self.store.blocks) if size_of(block))
+
+    def completed(self, block: Block) -> Block:
+        """With the velocities and the mass that follow from what is stored."""
+        fluid = block["fluctuation"] + self.frames.mean_velocity(block["cell"], block["clock"])
+        mass = block["mass"] * np.exp(-self.problem.decay_rate * (block["clock"] - block["birth"]))
+        return {**block, "fluid_velocity" if "velocity" in block else "velocity": fluid, "mass_now": mass}

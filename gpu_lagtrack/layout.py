@@ -233,6 +233,8 @@ PARAMETERS = Struct(
     double viscosity
     double thermal_energy
     double mean_free_path
+    int linear_drag
+    int crossing_trajectories
     int size_classes
     int budget                       // sub-steps of one particle in one launch
     int patience                     // fruitless hops before a particle counts as lost
@@ -249,12 +251,10 @@ class Features:
     well_mixed: bool = True
     turbulent: bool = True
     flat: bool = False  # has empty directions
-    periodic: bool = False
+    periodic: bool = False  # needs an array, but no code of its own
     unsteady: bool = False
     tally: int = 0  # 1: concentration; 2: velocity and age too
     inertial: bool = False
-    stokes: bool = False  # linear drag
-    crossing: bool = False  # the crossing-trajectory effect
 
     def particle_fields(self) -> dict[str, tuple[str, int]]:
         """NumPy type and width of each array that a particle has in this run."""
@@ -268,7 +268,8 @@ class Features:
 
 def declarations(features: Features) -> str:
     """The C++ side of this module."""
-    lines = [f"#define LT_{name.upper()} {int(value)}" for name, value in vars(features).items()]
+    switches = {name: value for name, value in vars(features).items() if name != "periodic"}
+    lines = [f"#define LT_{name.upper()} {int(value)}" for name, value in switches.items()]
     for name in [*_CONSTANTS.split(), "LAMINAR_RATE"]:
         value = globals()[name]
         lines.append(f"constexpr {'int' if isinstance(value, int) else 'double'} {name} = {value!r};")

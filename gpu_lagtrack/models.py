@@ -100,7 +100,7 @@ def _spread(fields: dict[str, Array]) -> Array:
 def _timescale(fields: dict[str, Array], factor: float) -> Array:
     """``factor * k / epsilon``, unless the flow gives the time scale itself."""
     if "timescale" in fields:
-        return np.minimum(fields["timescale"], LONGEST_TIMESCALE)
+        return np.minimum(fields["timescale"], 1e20)  # its product with an acceleration must fit a single
     energy = factor * fields["k"]
     timescale: Array = energy / np.maximum(dissipation(fields), energy / LONGEST_TIMESCALE + 1e-300)
     return timescale
@@ -135,6 +135,8 @@ class Inertia:
     def parameters(self, free: Array) -> dict[str, float | Array]:
         return {
             "gravity": free @ np.asarray(self.gravity) * (1 - self.fluid_density / self.density),
+            "linear_drag": self.drag == "stokes",
+            "crossing_trajectories": self.crossing_trajectories,
             "density": self.density,
             "fluid_density": self.fluid_density,
             "viscosity": self.viscosity,

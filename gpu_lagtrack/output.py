@@ -9,11 +9,10 @@ import numpy as np
 
 from . import checkpoint
 from .arrays import Array
-from .emitter import empty_block
 from .io import results_file, vtk_cells
 from .io.files import PARTIAL, atomic
 from .io.vtu import Grid, write_pvd, write_vtu
-from .particles import columns
+from .particles import columns, no_columns
 from .results import Results
 from .simulation import Simulation
 
@@ -72,8 +71,7 @@ class Output:
         write_pvd(self.folder / f"{name}.pvd", files)
 
     def _write_snapshot(self, times: list[float], parts: Iterator[dict[str, Array]]) -> None:
-        nothing = empty_block(self.engine.backend.features) | {"velocity": np.zeros((3, 0)), "mass_now": np.zeros(0)}
-        parts = itertools.chain([next(parts, None) or columns(self.engine, nothing)], parts)
+        parts = itertools.chain([next(parts, None) or no_columns(self.engine)], parts)
 
         def piece(part: dict[str, Array]) -> Grid:
             rows = np.arange(len(part["id"]), dtype=np.int32)

@@ -36,7 +36,8 @@ class Particles:
     mass: Array  # kg, after decay
     age: Array
     source: Array  # the number of its source
-    diameter: Array | None
+    diameter: Array | None  # of inertial particles
+    fluid_velocity: Array | None  # that inertial particles see
     unwrapped_position: Array  # as if periodic boundaries led on to copies of the mesh
     _origins: Callable[[], Array] = field(compare=False)
 
@@ -81,7 +82,7 @@ def columns(engine: Engine, block: Block) -> dict[str, Array]:
     def column(name: str) -> Array:
         return np.ascontiguousarray(to_host(np.take(block[name], order, axis=block[name].ndim - 1)).T)
 
-    named = {name: column(name) for name in ("id", "position", "velocity", "cell", "source", "diameter") if name in block}
+    named = {name: column(name) for name in ("id", "position", "velocity", "cell", "source", "diameter", "fluid_velocity") if name in block}
     named |= {"mass": column("mass_now"), "age": column("clock") - column("birth")}
     if "turns" in block:
         named["unwrapped_position"] = engine.mesh.from_local(engine.boundaries.unwrap(named["position"], column("turns")))
@@ -89,9 +90,13 @@ def columns(engine: Engine, block: Block) -> dict[str, Array]:
     return named
 
 
+def no_columns(engine: Engine) -> dict[str, Array]:
+    block = {name: engine.backend.upload(array) for name, array in empty_block(engine.backend.features).items()}
+    return columns(engine, engine.completed(block))
+
+
 def active_particles(engine: Engine) -> Particles:
-    nothing = empty_block(engine.backend.features) | {"velocity": np.zeros((3, 0)), "mass_now": np.zeros(0)}
-    parts = [columns(engine, block) for block in engine.active_blocks()] or [columns(engine, nothing)]
+    parts = [columns(engine, block) for block in engine.active_blocks()] or [no_columns(engine)]
     named = parts[0]
     if len(parts) > 1:
         order = np.argsort(np.concatenate([part["id"] for part in parts]), kind="stable")
@@ -104,7 +109,7 @@ def active_particles(engine: Engine) -> Particles:
             points[own] = emitter.origins(engine.problem.seed, named["id"][own] - emitter.first_id)[0]
         return engine.mesh.from_local(points)
 
-    return Particles(**{"diameter": None, "unwrapped_position": named["position"], **named}, _origins=origins)  # type: ignore[arg-type]
+    return Particles(**{"diameter": None, "fluid_velocity": None, "unwrapped_position": named["position"], **named}, _origins=origins)  # type: ignore[arg-type]
 
 
 def finished_particles(engine: Engine, blocks: list[Block]) -> Finished:

@@ -66,8 +66,6 @@ class Problem:
             unsteady=isinstance(self.flow, FlowSeries),
             tally=0 if self.tally is None else 1 + self.tally.motion,
             inertial=self.inertia is not None,
-            stokes=self.inertia is not None and self.inertia.drag == "stokes",
-            crossing=self.inertia is not None and self.inertia.crossing_trajectories,
         )
 
     def settings(self) -> dict[str, Any]:

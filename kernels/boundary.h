@@ -82,7 +82,7 @@ LT_RARE void meet_boundary(const Parameters& p, const Particles& particles, Lane
     // Only the real particle may leave: the partner merely closes the window.
     if (s.mode[i] != TRACKING && LT_SCHEME != SCHEME_ANTICIPATING) s.window_end[i] = s.clock[i];
     else finish(p, particles, s, i, kind == KIND_OPEN ? STATE_ESCAPED : STATE_DEPOSITED);
-  } else if (LT_PERIODIC && kind == KIND_PERIODIC) {
+  } else if (kind == KIND_PERIODIC) {
     wrap(p, particles, s, i, rule);
   } else {
     reflect(p, particles, s, i, rule);

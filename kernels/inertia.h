@@ -6,19 +6,19 @@
 // very short one by doubling, which only ever adds positive terms.
 
 // The drag relative to Stokes's: Schiller-Naumann, then a constant coefficient of 0.44.
-LT_INLINE double drag_factor(double reynolds) {
-  if constexpr (LT_STOKES) return 1;
+LT_INLINE double drag_factor(const Parameters& p, double reynolds) {
+  if (p.linear_drag) return 1;
   return reynolds <= 1000 ? 1 + 0.15 * exp(0.687 * log(greater(reynolds, 1e-30))) : 0.44 / 24 * reynolds;
 }
 
 // Solves Re * drag_factor(Re) = stokes_reynolds, by Newton's method from above.
-LT_INLINE double terminal_reynolds(double stokes_reynolds) {
-  if constexpr (LT_STOKES) return stokes_reynolds;
+LT_INLINE double terminal_reynolds(const Parameters& p, double stokes_reynolds) {
+  if (p.linear_drag) return stokes_reynolds;
   const double newton = sqrt(stokes_reynolds * (24 / 0.44));
   if (newton > 1000) return newton;
   double reynolds = lesser(stokes_reynolds, newton);
   LT_KEEP_LOOP for (int k = 0; k < 6; ++k) {
-    const double factor = drag_factor(lesser(reynolds, 1000.));
+    const double factor = drag_factor(p, lesser(reynolds, 1000.));
     reynolds -= (reynolds * factor - stokes_reynolds) / (1 + 1.687 * (factor - 1));
   }
   return reynolds;

@@ -14,9 +14,9 @@ struct LaneSet {
 // Tiny numbers would slow the processor a hundredfold; CUDA flushes them too.
 struct FlushDenormals {
 #ifdef __SSE2__
-  const unsigned saved = _mm_getcsr();
-  FlushDenormals() { _mm_setcsr(saved | 0x8040); }
-  ~FlushDenormals() { _mm_setcsr(saved); }
+  const unsigned saved = __builtin_ia32_stmxcsr();
+  FlushDenormals() { __builtin_ia32_ldmxcsr(saved | 0x8040); }
+  ~FlushDenormals() { __builtin_ia32_ldmxcsr(saved); }
 #endif
 };
 

@@ -12,7 +12,7 @@ struct Slip {
 };
 
 LT_INLINE double response_time(const Parameters& p, const Lanes& s, int i, double slip) {
-  return s.stokes[i] / drag_factor(slip * s.diameter[i] * p.fluid_density / p.viscosity);
+  return s.stokes[i] / drag_factor(p, slip * s.diameter[i] * p.fluid_density / p.viscosity);
 }
 
 LT_INLINE Slip slip_of(const Parameters& p, const Lanes& s, int i) {
@@ -47,7 +47,7 @@ LT_INLINE InertialStep inertial_step(const Parameters& p, const Lanes& s, int i,
   const bool eddies = LT_TURBULENT && !is_laminar(s.rate[i]);
   const double variance = double(s.sigma[i]) * s.sigma[i];
   const double spread = fetch(p.flow[s.cell[i]].spread), energy = LT_WELL_MIXED ? variance : spread * spread;
-  const double slip_ratio = LT_CROSSING && eddies ? quotient(s.settling[i] * s.settling[i], energy) : 0;
+  const double slip_ratio = p.crossing_trajectories && eddies ? quotient(s.settling[i] * s.settling[i], energy) : 0;
   const Noise noise = noisy ? noise_of(s, i) : Noise{};
 
   InertialStep step = {};

@@ -27,10 +27,11 @@ typedef u64 WidePack __attribute__((vector_size(4 * PACK)));
 struct PackProduct {
   // Of the even words.
   static LT_INLINE Pack products(u32 factor, WidePack words) {
-#if defined(__AVX512F__)
-    return Pack(_mm512_mul_epu32(__m512i(words), _mm512_set1_epi32(factor)));
-#elif defined(__AVX2__)
-    return Pack(_mm256_mul_epu32(__m256i(words), _mm256_set1_epi32(factor)));
+#ifdef __AVX2__
+    // As an intrinsic it would need immintrin.h, which takes a second to compile.
+    Pack result;
+    asm("vpmuludq %2, %1, %0" : "=v"(result) : "v"(words), "v"(Pack{} + factor));
+    return result;
 #else
     return Pack((words & 0xFFFFFFFFull) * u64(factor));
 #endif

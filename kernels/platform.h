@@ -31,9 +31,6 @@ LT_INLINE double double_from(int low, int high) { return __hiloint2double(high, 
 
 #include <math.h>
 #include <stddef.h>
-#ifdef __SSE2__
-#include <immintrin.h>
-#endif
 
 #define LT_INLINE inline __attribute__((always_inline))
 #define LT_RARE inline __attribute__((noinline))

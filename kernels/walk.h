@@ -29,7 +29,7 @@ LT_INLINE void load(const Parameters& p, const Particles& particles, Lanes& s, i
     s.velocity.set(i, read_vector(particles.velocity, particles.count, index));
     s.diameter[i] = particles.diameter[index], s.stokes[i] = stokes_time(p, s.diameter[i]);
     const double viscous_speed = p.viscosity / (p.fluid_density * s.diameter[i]);
-    s.settling[i] = viscous_speed * terminal_reynolds(s.stokes[i] * norm(vector_at(p.gravity)) / viscous_speed);
+    s.settling[i] = viscous_speed * terminal_reynolds(p, s.stokes[i] * norm(vector_at(p.gravity)) / viscous_speed);
   }
 }
 

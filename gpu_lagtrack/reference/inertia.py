@@ -13,7 +13,7 @@ SEEN, VELOCITY, POSITION, TERMINAL = range(4)
 
 
 def drag_factor(p: Context, reynolds: Array) -> Array:
-    if p.features.stokes:
+    if p.linear_drag:
         return np.ones_like(reynolds)
     return np.where(reynolds <= 1000, 1 + 0.15 * reynolds**0.687, 0.44 / 24 * reynolds)
 
@@ -26,7 +26,7 @@ def prepare(p: Context, s: Swarm) -> None:
     s.viscous_speed = p.viscosity / (p.fluid_density * s.diameter)
     s.thermal_variance = p.thermal_energy / (p.density * np.pi / 6 * s.diameter**3)
     reynolds = linear = s.stokes * norm(p.gravity) / s.viscous_speed
-    if not p.features.stokes:
+    if not p.linear_drag:
         newton = np.sqrt(linear * 24 / 0.44)
         reynolds = np.minimum(linear, newton)
         for _ in range(6):
@@ -120,7 +120,7 @@ def inertial_step(p: Context, s: Swarm, i: Array, h: Array, noise: Array | None)
     eddies = has_eddies(local.rate)
     rate, sigma = np.where(eddies, local.rate, 0).astype(np.float64), local.sigma.astype(np.float64)
     energy = (sigma if p.features.well_mixed else p.flow["spread"][s.cell[i]].astype(np.float64)) ** 2
-    slip_ratio = p.features.crossing * eddies * s.settling[i] ** 2 / np.where(energy > 0, energy, np.inf)
+    slip_ratio = p.crossing_trajectories * eddies * s.settling[i] ** 2 / np.where(energy > 0, energy, np.inf)
 
     def step(weight: int) -> Array:
         b = np.sqrt(1 + weight * CSANADY_BETA**2 * slip_ratio)

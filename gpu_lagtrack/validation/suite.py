@@ -1,0 +1,27 @@
+"""The list of validation cases, and how one is run."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from .. import checks
+from ..io.files import atomic
+from . import droplets, edges, paper, steps
+from .bench import Bench
+
+QUICK_SCALE = {"numpy": 0.005, "cpu": 0.05, "cuda": 0.05}
+_FUNCTIONS: list[Callable[[Bench], None]] = [
+    *(paper.point_source, paper.couette, paper.unstructured),
+    *(steps.layer, steps.puffs, steps.well_mixed, steps.window_cost, steps.plume),
+    *(edges.mirrors, edges.wedge, edges.periodic),
+    *(droplets.one_step, droplets.turbulence, droplets.falling, droplets.brownian, droplets.settling, droplets.oscillating),
+]
+CASES = {function.__name__.replace("_", "-"): function for function in _FUNCTIONS}
+
+
+def run(name: str, backend: str, quick: bool, data: Path | None = None, figures: Path | None = None) -> Bench:
+    bench = Bench(backend, QUICK_SCALE[backend] if quick else 1.0, data)
+    CASES[checks.choice("validation case", name, CASES)](bench)
+    if figures is not None and bench.figure is not None:
+        with atomic(figures / f"{name}.png") as stream:
+            bench.figure.savefig(stream, format="png", dpi=80)
+    return bench
