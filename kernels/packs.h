@@ -15,7 +15,8 @@ constexpr int PACK = 4;
 #define LT_PAIRS(k) k, 4 + k, k + 2, 6 + k
 #endif
 
-typedef u32 Pack __attribute__((vector_size(4 * PACK), aligned(4), may_alias));
+typedef u32 Pack __attribute__((vector_size(4 * PACK)));
+typedef u32 StoredPack __attribute__((vector_size(4 * PACK), aligned(4), may_alias));
 typedef u64 WidePack __attribute__((vector_size(4 * PACK)));
 
 #ifdef __clang__
@@ -47,7 +48,7 @@ struct PackProduct {
 template <class Record> LT_INLINE void transpose(const Record* records, const int* which, int first, int (*columns)[LANES]) {
   for (int word = 0; word < int(sizeof(Record) / 4); word += PACK) {
     Pack rows[PACK], mixed[PACK];
-    LT_UNROLL for (int k = 0; k < PACK; ++k) rows[k] = *(const Pack*)((const u32*)(records + which[first + k]) + word);
+    LT_UNROLL for (int k = 0; k < PACK; ++k) rows[k] = *(const StoredPack*)((const u32*)(records + which[first + k]) + word);
     LT_UNROLL for (int round = 1; round < PACK; round *= 2) {
       LT_UNROLL for (int k = 0; k < PACK / 2; ++k) {
         mixed[2 * k] = LT_SHUFFLE(rows[k], rows[k + PACK / 2], LT_ZIP(0));
@@ -55,14 +56,15 @@ template <class Record> LT_INLINE void transpose(const Record* records, const in
       }
       LT_UNROLL for (int k = 0; k < PACK; ++k) rows[k] = mixed[k];
     }
-    LT_UNROLL for (int k = 0; k < PACK; ++k) *(Pack*)(columns[word + k] + first) = rows[k];
+    LT_UNROLL for (int k = 0; k < PACK; ++k) *(StoredPack*)(columns[word + k] + first) = rows[k];
   }
 }
 
 // Both blocks of a tracer's random words, for PACK lanes. `words` holds the counters at first.
 LT_INLINE void fill_random_words(u64 seed, int first, u32 (*words)[LANES]) {
-  const auto at = [&](int k) { return (Pack*)(words[k] + first); };
-  const Words<Pack> counter = {*at(0), *at(1), *at(2), *at(3)};
+  StoredPack* const at = (StoredPack*)(words[0] + first);
+  constexpr int ROW = LANES / PACK;
+  const Words<Pack> counter = {at[0], at[ROW], at[2 * ROW], at[3 * ROW]};
   const Words<Pack> v = random_words<PackProduct>(seed, counter, 0), w = random_words<PackProduct>(seed, counter, 1);
-  *at(0) = v.a, *at(1) = v.b, *at(2) = v.c, *at(3) = v.d, *at(4) = w.a, *at(5) = w.b;
+  at[0] = v.a, at[ROW] = v.b, at[2 * ROW] = v.c, at[3 * ROW] = v.d, at[4 * ROW] = w.a, at[5 * ROW] = w.b;
 }

@@ -9,11 +9,16 @@ typedef unsigned int u32;
 typedef unsigned long long u64;
 typedef long long i64;
 
+#ifdef __CUDACC_RTC__
+#define LT_OFFSET(type, member) __INTADDR__(&((type*)0)->member)
+#else
+#define LT_OFFSET(type, member) __builtin_offsetof(type, member)
+#endif
+
 #ifdef __CUDACC__
 
 #define LT_INLINE __device__ __forceinline__
 #define LT_RARE __device__ __forceinline__
-#define LT_OFFSET(type, member) ((u64) & ((type*)0)->member)
 #define LT_UNROLL _Pragma("unroll")
 #define LT_KEEP_LOOP _Pragma("unroll 1")
 
@@ -30,18 +35,13 @@ LT_INLINE double double_from(int low, int high) { return __hiloint2double(high, 
 #else
 
 #include <math.h>
-#include <stddef.h>
 
 #define LT_INLINE inline __attribute__((always_inline))
 #define LT_RARE inline __attribute__((noinline))
-#define LT_OFFSET(type, member) offsetof(type, member)
 #define LT_UNROLL _Pragma("GCC unroll 16")
 #define LT_KEEP_LOOP
 
-#ifndef LT_LANES
-#define LT_LANES 64
-#endif
-constexpr int LANES = LT_LANES;
+constexpr int LANES = 64;
 
 template <class T> LT_INLINE T fetch(const T& read_only) { return read_only; }
 LT_INLINE u64 fetch_add(u64* to, u64 value, bool shared) {

@@ -73,6 +73,10 @@ class CellFile:
             self._read(None)
         return self._times
 
+    @property
+    def has_fields(self) -> bool:
+        return bool(self._read(self._held[0] if self._held else None)[1])
+
     def mesh(self, time: float | None = None) -> Mesh:
         return self._read(time)[0]
 

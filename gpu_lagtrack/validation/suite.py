@@ -1,10 +1,10 @@
 """The list of validation cases, and how one is run."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from .. import checks
-from ..io.files import atomic
+from ..io.files import atomic, existing
 from . import droplets, edges, paper, steps
 from .bench import Bench
 
@@ -25,3 +25,18 @@ def run(name: str, backend: str, quick: bool, data: Path | None = None, figures:
         with atomic(figures / f"{name}.png") as stream:
             bench.figure.savefig(stream, format="png", dpi=80)
     return bench
+
+
+def run_all(names: list[str], backend: str, quick: bool, data: Path | None, figures: Path) -> Iterator[tuple[str, Bench]]:
+    for name in names:
+        checks.choice("validation case", name, CASES)
+    data = None if data is None else existing(data)
+    return ((name, run(name, backend, quick, data, figures)) for name in names)
+
+
+def describe(name: str, bench: Bench) -> Iterator[str]:
+    yield f"\n{name}: {CASES[name].__doc__}"
+    for check in bench.checks:
+        verdict = {True: "pass", False: "FAIL", None: ""}[check.passed]
+        yield f"  {verdict:<4}  {check.what}: measured {check.measured:.5g}, exact {check.exact:.5g} ({check.rule})"
+    yield from (f"  skip  {reason}" for reason in bench.skipped)

@@ -61,6 +61,10 @@ class FoamCase:
             raise InputError(f"{self.folder} has the regions {', '.join(regions)}. Export the fluid with foamToVTK -region NAME.")
         return [self.folder]
 
+    @property
+    def has_fields(self) -> bool:
+        return bool(self.times)
+
     def mesh(self, time: float | None = None) -> Mesh:
         """A file in a time folder replaces the one in ``constant`` from then on."""
         places = ["constant", *(name for at, name in self.folders.items() if time is None or at <= time)]

@@ -1,0 +1,5 @@
+"""``python -m gpu_lagtrack``."""
+
+from .cli import main
+
+main()
