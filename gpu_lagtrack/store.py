@@ -26,7 +26,7 @@ def active(block: Block) -> Block:
 
 def join(blocks: list[Block]) -> Block:
     return {
-        name: np.ascontiguousarray(np.concatenate([block[name] for block in blocks], axis=array.ndim - 1))
+        name: np.concatenate([block[name] for block in blocks], axis=array.ndim - 1)
         for name, array in blocks[0].items()
     }
 

@@ -132,6 +132,11 @@ LT_INLINE Hits test_faces(const Parameters& p, int cell, const Line& line, doubl
   return hits;
 }
 
+// The segment has left a cell that has a core by the time it is through a slab.
+LT_INLINE double search_limit(const Cell& cell, double through) {
+  return fetch(cell.steepness) < 0 ? 1 : lesser(1.001 * through, 1.);
+}
+
 // The share of the way to the anchor by which a start moves, on its k-th try.
 LT_INLINE double pull(int k) { return k >= 6 ? 1 : float_from((127 - 30 + 5 * k) << 23); }
 

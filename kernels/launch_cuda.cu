@@ -1,5 +1,25 @@
 // The CUDA launcher: one thread per particle.
 
+// The triangle test is rare and needs many registers. The values that it does not use wait in shared
+// memory meanwhile, so that the common path keeps everything in registers.
+LT_INLINE void park(Lanes& s, bool restore) {
+  __shared__ volatile double doubles[LT_TALLY > 0 ? 14 : 12][THREADS_PER_BLOCK];
+  __shared__ volatile float floats[6][THREADS_PER_BLOCK];
+  __shared__ volatile i64 integers[2][THREADS_PER_BLOCK];
+  const auto swap = [restore](auto& value, auto* shelf) {
+    if (restore) value = shelf[threadIdx.x];
+    else shelf[threadIdx.x] = value;
+  };
+  const auto swap_vector = [&](auto& column, auto* shelves) {
+    swap(column.x[0], shelves[0]), swap(column.y[0], shelves[1]), swap(column.z[0], shelves[2]);
+  };
+  swap_vector(s.position, doubles), swap_vector(s.fluctuation, doubles + 3), swap_vector(s.mean, doubles + 6);
+  swap(s.clock[0], doubles[9]), swap(s.window_start[0], doubles[10]), swap(s.window_end[0], doubles[11]);
+  swap_vector(s.drift, floats), swap(s.rate[0], floats[3]), swap(s.sigma[0], floats[4]), swap(s.window[0], floats[5]);
+  swap(s.id[0], integers[0]), swap(s.draws[0], integers[1]);
+  if constexpr (LT_TALLY > 0) swap(s.weight[0], doubles[12]), swap(s.birth[0], doubles[13]);
+}
+
 // Walking and tracking threads share one search for the exit, so a warp diverges less.
 LT_INLINE void turn(const Parameters& p, const Particles& particles, Lanes& s) {
   if (s.mode[0] == RESTING) open_window(p, s, 0);
@@ -8,7 +28,7 @@ LT_INLINE void turn(const Parameters& p, const Particles& particles, Lanes& s) {
     aim(p, s, 0);
   }
   exit_by_planes(s, 0, InMemory{p.cells + s.cell[0]});
-  if (!s.clear[0]) exit_by_triangles(p, particles, s, 0);
+  if (!s.clear[0]) park(s, false), exit_by_triangles(p, particles, s, 0), park(s, true);
   if (takes_time(s, 0)) {
     time_substep(s, 0);
     if (s.link[0] <= FIRST_BOUNDARY) overshoot(p, s, 0);

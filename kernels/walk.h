@@ -96,7 +96,7 @@ template <class Record> LT_INLINE void exit_by_planes(Lanes& s, int i, Record ce
 LT_INLINE void exit_by_triangles(const Parameters& p, const Particles& particles, Lanes& s, int i) {
   const Cell& cell = p.cells[s.cell[i]];
   Vec start = s.partner[i];
-  double limit = fetch(cell.steepness) < 0 ? 1 : lesser(1.001 * s.fraction[i], 1.), slack = p.tolerance;
+  double limit = search_limit(cell, s.fraction[i]), slack = p.tolerance;
   if (s.mode[i] == TRACKING) {
     const double left = norm(s.target[i] - start), size = fetch(cell.size);
     if (left < s.nearest[i] - 1e-6 * size) s.nearest[i] = left, s.stalls[i] = 0;
@@ -111,7 +111,7 @@ LT_INLINE void exit_by_triangles(const Parameters& p, const Particles& particles
   s.link[i] = exit.link, s.fraction[i] = exit.fraction, s.corner[i] = exit.corner;
   if (exit.fraction < 0 || s.stalls[i] > p.patience) {
     s.fraction[i] = 1, s.link[i] = NO_LINK, s.target.set(i, s.partner[i]);
-    if (s.mode[i] == TRACKING) finish(p, particles, s, i, STATE_LOST);
+    if (s.mode[i] == TRACKING) end_particle(p, particles, s, i, STATE_LOST);
   }
 }
 

@@ -1,0 +1,112 @@
+"""The three backends follow the same trajectories."""
+
+import dataclasses
+import multiprocessing
+import shutil
+
+import numpy as np
+import pytest
+from helpers import assert_none_astray, assert_same_particles, assert_same_results, duct, simulate
+
+import gpu_lagtrack as lt
+from gpu_lagtrack import store
+from gpu_lagtrack.backends import compiler
+from gpu_lagtrack.backends.cpu import CpuBackend
+from gpu_lagtrack.doctor import agreement
+
+DROPS = {"inertia": lt.Inertia(1000, brownian=True), "boundaries": {"zmin": lt.Rebound(0.5, 0.8), "ymax": "stick"}}
+VARIANTS = {
+    "default": {},
+    **{scheme: {"scheme": scheme} for scheme in ("cell-to-cell", "single-step", "anticipating")},
+    "langevin": {"model": lt.SimplifiedLangevin(), "boundaries": {"zmin": "wall-function"}},
+    "periodic": {"boundaries": {"xmin": lt.Periodic("xmax")}},
+    "flat": {"boundaries": {"zmin": "empty", "zmax": "empty"}},
+    "tally": {"tally": lt.Tally(0.3, 1.7, motion=True), "decay_rate": 0.3},
+    "drops": DROPS,
+    "unsteady": {},
+    "unsteady langevin": {"model": lt.SimplifiedLangevin()},
+}
+
+
+def run(variant, backend, **settings):
+    flow = duct((16, 6, 6))
+    if "unsteady" in variant:
+        later = lt.Flow(flow.mesh, flow.velocity[:, [0, 2, 1]] * 0.7, 2 * flow.k, flow.epsilon, pressure=0)
+        flow = lt.FlowSeries([0, 0.9, 2], [flow, later, flow])
+    source = lt.VolumeSource(1500, end=0.5, diameter=lt.LogNormal(8e-5, 1.5) if variant == "drops" else None)
+    return simulate(flow, source, backend=backend, **VARIANTS[variant], **settings).run(2, 0.1, every=1)
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_same_trajectories_and_tallies(variant, cupy):
+    cpu = run(variant, "cpu")
+    assert_none_astray(cpu)
+    assert cpu.counts.active > 200 and cpu.counts.substeps > 15_000
+    for backend in "numpy", "cuda":
+        other = run(variant, backend)
+        assert agreement(cpu, other) >= 0.999
+        for name, values in cpu.results().arrays.items():
+            scale = np.nanmax(np.abs(values), initial=0)
+            np.testing.assert_allclose(other.results().arrays[name], values, atol=1e-4 * scale, err_msg=f"{backend} {name}")
+
+
+@pytest.mark.parametrize(("name", "until"), [("pitzDaily", 5e-3), ("windAroundBuildings", 10), ("pipeCyclic", 2), ("wedgeJet", 0.05)])
+def test_numpy_and_cpu_agree_on_real_flows(case, name, until):
+    cpu, reference = (simulate(case(name), lt.VolumeSource(2000), backend=backend).run(until, until / 4) for backend in ("cpu", "numpy"))
+    assert cpu.counts.substeps > 15 * 2000
+    assert agreement(cpu, reference) >= 0.999
+
+
+def test_agreement_notices_another_seed():
+    assert agreement(run("default", "cpu"), run("default", "cpu", seed=2)) < 0.01
+
+
+def test_threads_blocks_and_pauses_change_no_bit(monkeypatch):
+    one = run("tally", "cpu", threads=1)
+    monkeypatch.setattr(CpuBackend, "budget", 3)
+    monkeypatch.setattr(store, "BLOCK_SIZE", 700)
+    monkeypatch.setattr("gpu_lagtrack.engine.BLOCK_SIZE", 700)
+    monkeypatch.setattr("gpu_lagtrack.engine.SUBSTEPS_BETWEEN_SORTS", 1)
+    for threads in 2, 5:
+        many = run("tally", "cpu", threads=threads)
+        assert_same_particles(one.particles, many.particles)
+        assert_same_results(one.results(), many.results())
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("flags", ["-mno-avx512f", "-mno-avx2 -mno-avx512f"])
+def test_narrower_processors_change_no_bit(monkeypatch, flags):
+    if "__AVX2__" not in compiler._target(compiler.find_compiler())[1]:
+        pytest.skip("needs an x86 processor with AVX2")
+    wide = run("default", "cpu")
+    monkeypatch.setenv("CXX", f"{compiler.find_compiler()[0]} {flags}")
+    assert_same_particles(wide.particles, run("default", "cpu").particles)
+
+
+def test_auto_says_why_it_passes_over_a_backend(monkeypatch):
+    monkeypatch.setenv("CXX", "no-such-compiler")
+    monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
+    with pytest.warns(lt.LagtrackWarning, match="cpu backend.*no-such-compiler.*Install"):
+        assert simulate(duct(), lt.VolumeSource(10), backend="auto").backend == "numpy"
+
+
+SOURCE = 'extern "C" int answer() { return 42; }'
+
+
+def answer(_=None):
+    return compiler.load_library(SOURCE).answer()
+
+
+def test_the_cache_survives_concurrent_starts_damage_and_a_bad_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("LAGTRACK_CACHE", str(tmp_path / "first"))
+    with multiprocessing.get_context("spawn").Pool(3) as pool:
+        assert pool.map(answer, range(3)) == [42] * 3
+    (library,) = shutil.copytree(tmp_path / "first", tmp_path / "second").iterdir()
+    library.write_bytes(library.read_bytes()[:5000])
+    for folder in library.parent, library / "below a file":
+        monkeypatch.setenv("LAGTRACK_CACHE", str(folder))
+        assert answer() == 42
+
+
+def test_counts_are_plain_integers(backend):
+    assert {type(count) for count in dataclasses.astuple(simulate(duct(), lt.VolumeSource(10), backend=backend).counts)} == {int}
