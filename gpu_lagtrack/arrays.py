@@ -17,6 +17,17 @@ def dot(a: Array, b: Array) -> Array:
     return product
 
 
+def cross(a: Array, b: Array) -> Array:
+    """Along the last axis. Each component of the result is contiguous, which keeps later steps fast."""
+    parts = [a[..., i - 2] * b[..., i - 1] - a[..., i - 1] * b[..., i - 2] for i in range(3)]
+    return np.moveaxis(np.stack(parts), 0, -1)
+
+
+def take_vectors(vectors: Array, rows: Array) -> Array:
+    """``vectors[rows]``, with each component contiguous."""
+    return np.moveaxis(np.stack([vectors[:, axis][rows] for axis in range(3)]), 0, -1)
+
+
 def norm(a: Array) -> Array:
     length: Array = np.sqrt(dot(a, a))
     return length

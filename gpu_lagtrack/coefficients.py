@@ -68,7 +68,10 @@ class CoefficientBuilder:
         clearance: Array | float = 0.0
         if self.stretch and not any(map(is_on_device, flow.fields.values())):
             clearance = self.upload(distance_to_change(flow, self.boundaries))
-        bounds = window_bounds(timescale, sigma * eddies, self.uploaded_sizes, clearance, self.window)
+        # The error of a window grows with the change of T_L over the distance that a particle remembers.
+        steepness = sigma * np.sqrt((self.gauss(timescale) ** 2).sum(axis=1))
+        factor = self.window / (1 + np.minimum(2 * steepness, 1))
+        bounds = window_bounds(timescale, sigma * eddies, self.uploaded_sizes, clearance, factor)
         records[:, column("window")] = bounds
         return records
 

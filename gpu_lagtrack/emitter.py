@@ -77,7 +77,7 @@ class Emitter:
         """Local positions and cells at birth."""
         self.place = self.place or self.source.placer(self.flow)
         points, cells = np.empty((len(rows), 3)), np.empty(len(rows), np.int32)
-        for part in chunks(len(rows), 2**16):
+        for part in chunks(len(rows), 2**14):
             points[part], cells[part] = self.place(seed, self.first_id + rows[part], rows[part])
         return points, cells
 

@@ -51,10 +51,12 @@ NO_LINK = -1
 FIRST_BOUNDARY = -2
 SLOTS = 8  # planes in a cell record
 FOLDED = 2.0  # the slope of a face whose fan of triangles overlaps itself
+THIN_FOLD = 1e-3  # in cell sizes: overlapping triangles that are nearer than this cancel
 
 FIRST_DRAW = 2  # the counts below mark particles that have no velocity yet
 NEGLIGIBLE = 2e-3  # a sub-step this short, in half-widths of the cell, is a stall
 STALLS_IN_A_ROW = 3
+SLIDE = 0.125  # in half-widths: the length of the unsplit sub-step that ends a stall
 OVERSHOOT = 1e-4  # in half-widths: carries a deterministic particle past an open face
 LONGEST_WINDOW = 1024  # sub-steps; a launch can pause only between windows
 WINDOWS_PER_FRAME = 8  # between two times of an unsteady flow
@@ -71,7 +73,7 @@ CELL_SCALE = 2.0**40  # fixed-point units in one unit of a cell tally
 EXIT_SCALE = 2.0**52
 
 _CONSTANTS = (
-    "NO_LINK FIRST_BOUNDARY SLOTS FOLDED FIRST_DRAW NEGLIGIBLE STALLS_IN_A_ROW OVERSHOOT LONGEST_WINDOW "
+    "NO_LINK FIRST_BOUNDARY SLOTS FOLDED THIN_FOLD FIRST_DRAW NEGLIGIBLE STALLS_IN_A_ROW SLIDE OVERSHOOT LONGEST_WINDOW "
     "WINDOWS_PER_FRAME PATH_TOLERANCE SLIP_TOLERANCE CSANADY_BETA THREADS_PER_BLOCK BATCHES MOTION_COLUMNS "
     "EXIT_COLUMNS AGE_BINS CELL_SCALE EXIT_SCALE"
 )

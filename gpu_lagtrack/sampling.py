@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .arrays import Array, chunks, dot, norm, sum_by
+from .arrays import Array, chunks, cross, dot, norm, sum_by, take_vectors
 from .errors import InputError
 from .layout import FOLDED
 from .mesh.locate import bounding_boxes
@@ -21,7 +21,8 @@ def _fine_uniform(seed: int, ids: Array) -> tuple[Array, Array]:
 
 
 def _choose(cumulative: Array, share: Array) -> Array:
-    return np.minimum(np.searchsorted(cumulative, share * cumulative[-1], side="right"), len(cumulative) - 1)
+    """Never an entry without weight, as ``share`` is above 0."""
+    return np.searchsorted(cumulative, share.clip(2.0**-65, 1) * cumulative[-1])
 
 
 def _on_triangles(vertices: tuple[Array, Array, Array], u: Array, v: Array) -> Array:
@@ -35,35 +36,33 @@ class VolumeSampler:
 
     def __init__(self, mesh: Mesh) -> None:
         self.mesh, shape = mesh, mesh.shape
-        counts = shape.faces["count"][shape.sides["face"] // 2]
-        self.first_triangle = np.r_[0, np.cumsum(counts, dtype=np.int64)]
-        self.cumulative = np.empty(self.first_triangle[-1])
-        self.hides_parts = np.zeros(mesh.n_cells, bool)
-        for part in chunks(mesh.n_cells, 2048):
-            cells = np.arange(part.start, part.stop)
-            row, side = shape.sides_of(cells)
-            face, reverse = np.divmod(shape.sides["face"][side], 2)
-            fan = shape.fans(face)
-            cell = row[fan.row]
-            height = fan.center - mesh.cells["anchor"][part][cell]
-            volume = dot(np.cross(fan.start - fan.center, fan.end - fan.center), height) * (1 - 2 * reverse)[fan.row]
-            total = sum_by(cell, np.abs(volume), len(cells))
-            self.hides_parts[part] = total > 6 * mesh.cell_volumes[part] * (1 + 1e-6)
-            where = slice(self.first_triangle[side[0]], self.first_triangle[side[-1] + 1])
-            self.cumulative[where] = np.abs(volume) * (mesh.cell_volumes[part] / total)[cell]
-        np.cumsum(self.cumulative, out=self.cumulative)
+        self.first_corner = np.ascontiguousarray(shape.faces["first"])
+        self.sides = np.stack([mesh.owner, mesh.neighbour], axis=1)
+        volumes = np.zeros((len(shape.corners), 2))  # on the owner's side and on the neighbour's
+        for part in chunks(mesh.n_faces, 4096):
+            fan = shape.fans(np.arange(part.start, part.stop))
+            doubled = cross(fan.start - fan.center, fan.end - fan.center)
+            for side, cells in enumerate(self.sides[part].T):
+                height = shape.faces["center"][part] - take_vectors(mesh.cells["anchor"], cells)
+                volumes[fan.corner, side] = np.abs(dot(doubled, take_vectors(height * (cells >= 0)[:, None], fan.row))) / 6
+        totals = sum_by(self.sides.ravel() + 1, np.add.reduceat(volumes, self.first_corner).ravel(), mesh.n_cells + 1)[1:]
+        self.hides_parts = totals > mesh.cell_volumes * (1 + 1e-6)
+        cells = np.flatnonzero(self.hides_parts)
+        row, codes = shape.sides_of(cells)
+        face, reverse = np.divmod(shape.sides["face"][codes], 2)
+        fan = shape.fans(face)
+        volumes[fan.corner, reverse[fan.row]] *= (mesh.cell_volumes / totals)[cells[row[fan.row]]]
+        self.cumulative = np.cumsum(volumes.ravel(), out=volumes.ravel())
 
     def __call__(self, seed: int, ids: Array) -> tuple[Array, Array]:
         shape = self.mesh.shape
         share, (u, v, w, _) = _fine_uniform(seed, ids)
         order = np.argsort(share)  # sorted searches stay in the cache
-        triangle = _choose(self.cumulative, share[order])
-        side = np.searchsorted(self.first_triangle, triangle, side="right") - 1
-        cell = np.searchsorted(shape.first_side, side.astype(np.int32), side="right") - 1
-        face = shape.sides["face"][side] // 2
-        corner = shape.faces["first"][face] + triangle - self.first_triangle[side]
+        corner, side = np.divmod(_choose(self.cumulative, share[order]).astype(np.int64), 2)
+        face = np.searchsorted(self.first_corner, corner.astype(np.int32), side="right") - 1
+        cell = self.sides[face, side]
         base = _on_triangles(shape.triangle(face, corner), u[order], v[order])
-        anchor = self.mesh.cells["anchor"][cell]
+        anchor = take_vectors(self.mesh.cells["anchor"], cell)
         points, cells = np.empty((len(ids), 3)), np.empty(len(ids), np.int64)
         points[order], cells[order] = anchor + np.cbrt(w[order])[:, None] * (base - anchor), cell
         self._redraw(seed, ids, points, cells)
@@ -90,7 +89,7 @@ class FaceSampler:
 
     def __init__(self, mesh: Mesh, faces: Array, density: Array) -> None:
         fan = mesh.shape.fans(faces)
-        doubled = np.cross(fan.start - fan.center, fan.end - fan.center)
+        doubled = cross(fan.start - fan.center, fan.end - fan.center)
         area = norm(doubled) * (dot(doubled, mesh.face_normals[faces[fan.row]]) > 0)
         weight = density * mesh.face_areas[faces] / np.maximum(sum_by(fan.row, area, len(faces)), 1e-300)
         self.mesh, self.faces, self.corners = mesh, faces[fan.row], fan.corner

@@ -12,7 +12,7 @@ SAFE_DEVIATIONS = 4.0  # between a particle and the nearest change in the flow
 MOST_MIRROR_PLANES = 12
 
 
-def window_bounds(timescale: Array, sigma: Array, sizes: Array, clearance: Array | float, factor: float) -> Array:
+def window_bounds(timescale: Array, sigma: Array, sizes: Array, clearance: Array | float, factor: Array) -> Array:
     """``factor * T_L``, or the time to spread over a distance that does not matter, if that is longer."""
     harmless = np.maximum(NEGLIGIBLE_SPREAD * sizes, clearance / SAFE_DEVIATIONS)
     diffusivity = sigma**2 * timescale

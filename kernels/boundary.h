@@ -63,7 +63,10 @@ LT_INLINE void reflect(const Parameters& p, const Particles& particles, Lanes& s
   if (LT_TURBULENT && !is_laminar(s.rate[i])) {
     Vec direction = normal;
     if (kind == KIND_WALL_FUNCTION) direction = normal + (1 / sqrt(p.c0)) * unit(s.mean[i] - dot(s.mean[i], normal) * normal);
-    s.fluctuation.set(i, s.fluctuation[i] - (2 * dot(s.mean[i] + s.fluctuation[i], normal)) * direction);
+    double approach = dot(s.mean[i] + s.fluctuation[i], normal);
+    // A falling particle must not turn an eddy that would lift it into one that presses it down.
+    if (LT_INERTIAL && kind == KIND_REBOUND) approach = greater(approach, 0.);
+    s.fluctuation.set(i, s.fluctuation[i] - (2 * approach) * direction);
   }
 }
 

@@ -80,12 +80,13 @@ LT_INLINE Vec project(const Line& line, const double* point) {
 // Changes only its sign when the ends are swapped, so no line slips between two triangles.
 LT_INLINE double edge(Vec a, Vec b) { return a.x * b.y - a.y * b.x; }
 
-LT_INLINE void test_fan(const Parameters& p, const Line& line, const Face& face, int side, Hits& hits) {
+LT_INLINE void test_fan(const Parameters& p, const Line& line, const Face& face, int side, float thin, Hits& hits) {
   const int first = fetch(face.first), last = first + fetch(face.count) - 1;
   const Vec center = project(line, face.center);
   Vec end = project(line, p.points + 3 * i64(fetch(p.corners[first])));
   Exit ahead = {NEVER, fetch(p.sides[side].link), 0}, behind = ahead;
   double entry = NEVER;
+  double depth = 0;  // how much of the line lies between the crossings
   int balance = 0;
   LT_KEEP_LOOP for (int corner = last; corner >= first; --corner) {
     const Vec start = project(line, p.points + 3 * i64(fetch(p.corners[corner])));
@@ -93,7 +94,7 @@ LT_INLINE void test_fan(const Parameters& p, const Line& line, const Face& face,
     const int facing = (lesser(a, lesser(b, c)) >= 0) - (greater(a, greater(b, c)) <= 0);
     if (facing != 0) {
       const double t = (a * center.z + b * start.z + c * end.z) / ((a + b + c) * dot(line.segment, line.segment));
-      balance += facing;
+      balance += facing, depth += facing * t;
       if ((facing > 0) == (fetch(p.sides[side].face) & 1)) {
         if (t > 0) entry = lesser(entry, t);
       } else if (t > 0) {
@@ -104,7 +105,8 @@ LT_INLINE void test_fan(const Parameters& p, const Line& line, const Face& face,
     }
     end = start;
   }
-  if (balance == 0 && fetch(face.slope) == FOLDED) return;  // outside a concave face
+  // Outside a concave face its triangles overlap, and cancel.
+  if (balance == 0 && fetch(face.slope) == FOLDED && fabs(depth) <= thin) return;
   if (ahead.fraction < hits.ahead.fraction) hits.ahead = ahead;
   if (behind.fraction < hits.behind.fraction) hits.behind = behind;
   hits.entry = lesser(hits.entry, entry);
@@ -114,6 +116,7 @@ LT_INLINE void test_fan(const Parameters& p, const Line& line, const Face& face,
 LT_INLINE Hits test_faces(const Parameters& p, int cell, const Line& line, double limit) {
   Hits hits = {{NEVER, NO_LINK, 0}, {NEVER, NO_LINK, 0}, NEVER, false, true};
   const double length = fabs(line.segment.x) + fabs(line.segment.y) + fabs(line.segment.z);
+  const float thin = THIN_FOLD * fetch(p.cells[cell].size) / length;
   const int stop = fetch(p.first_side[cell + 1]);
   LT_KEEP_LOOP for (int side = fetch(p.first_side[cell]); side < stop; ++side) {
     const int code = fetch(p.sides[side].face);
@@ -126,7 +129,7 @@ LT_INLINE Hits test_faces(const Parameters& p, int cell, const Line& line, doubl
       if ((greater(from, to) < -slab) | (lesser(from, to) > slab) | (rate < -fetch(face.slope) * length)) continue;
     }
     hits.any_face = true;
-    test_fan(p, line, face, side, hits);
+    test_fan(p, line, face, side, thin, hits);
     if (limit < NEVER) limit = lesser(limit, hits.ahead.fraction);
   }
   return hits;

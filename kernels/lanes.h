@@ -26,7 +26,7 @@ struct alignas(LANES > 1 ? 64 : 8) Lanes {
   double diameter[LANES], stokes[LANES], settling[LANES];
   i64 id[LANES], draws[LANES], index[LANES];
   i64 tally_row[LANES];
-  float reach[LANES], quarter_transit[LANES];
+  float reach[LANES], slide_time[LANES];
   int cell[LANES], link[LANES], corner[LANES];  // corner: -1 if a plane gave the crossing
   int mode[LANES], stalls[LANES], substeps[LANES];  // the counts are of this window
   int clear[LANES];  // whether the planes settled the exit

@@ -5,7 +5,8 @@ LT_INLINE void tally(const Parameters& p, i64 at, double value) {
   i64 high = 0;
   if (fabs(value) >= 0x1p62) {
     const double top = rint(value * 0x1p-64);
-    high = i64(top), value = lesser(value - top * 0x1p64, 0x1p63 - 1024);
+    high = i64(top), value -= top * 0x1p64;
+    if (value == 0x1p63) high += 1, value = -value;
   }
   const i64 low = llrint(value);
   const u64 before = fetch_add(p.low + at, u64(low), p.shared);

@@ -136,7 +136,7 @@ LT_INLINE void advance(const Parameters& p, Lanes& s, int i) {
   s.draws[i] += counted, s.substeps[i] += counted;
   const int stalls = float(s.fraction[i]) * s.reach[i] < float(NEGLIGIBLE) ? s.stalls[i] + 1 : 0;
   s.stalls[i] = counted ? stalls : s.stalls[i];
-  s.quarter_transit[i] = 0.5f * float(span) / greater(s.reach[i], 1e-30f);
+  s.slide_time[i] = float(SLIDE) * float(span) / greater(s.reach[i], 1e-30f);
   thaw(p, s, i);
 }
 
@@ -151,9 +151,9 @@ LT_INLINE void enter(Lanes& s, int i) { s.cell[i] = s.link[i] >= 0 ? s.link[i] :
 // Shortens the window for the new cell, or for a stall.
 //
 // Where two cells flow into each other the partner would cross for ever in no time. After a few
-// such stalls the particle takes a quarter of the cell's transit time unsplit, and so slides along.
+// such stalls the particle takes a short sub-step unsplit, and so slides along.
 LT_INLINE void shorten_window(Lanes& s, int i) {
-  const double unsplit_end = after(s.clock[i], s.quarter_transit[i]);
+  const double unsplit_end = after(s.clock[i], s.slide_time[i]);
   double end = lesser(s.window_end[i], s.stalls[i] >= STALLS_IN_A_ROW ? unsplit_end : NEVER);
   if constexpr (WINDOWS) end = lesser(end, s.window_start[i] + s.window[i]);
   s.window_end[i] = greater(end, s.clock[i]);

@@ -14,7 +14,7 @@ from gpu_lagtrack.backends import compiler
 from gpu_lagtrack.backends.cpu import CpuBackend
 from gpu_lagtrack.doctor import agreement
 
-DROPS = {"inertia": lt.Inertia(1000, brownian=True), "boundaries": {"zmin": lt.Rebound(0.5, 0.8), "ymax": "stick"}}
+DROPS = {"inertia": lt.Inertia(1000, brownian=True), "boundaries": {"ymin": lt.Rebound(0.5, 0.8), "zmin": "stick"}}
 VARIANTS = {
     "default": {},
     **{scheme: {"scheme": scheme} for scheme in ("cell-to-cell", "single-step", "anticipating")},

@@ -16,7 +16,8 @@ def test_a_ball_bounces_and_comes_to_rest(backend, dt):
     sim = simulate(lt.Flow(ROOM, 0), ball, backend=backend, inertia=VACUUM, boundaries={"zmin": lt.Rebound(0.5, 0.8)}, keep_finished=True)
     np.testing.assert_allclose(sim.run(0.75, dt).particles.position, [(1.2, 1, 1.25 / 4)], atol=1e-3)  # the top of its first hop
     assert sim.run(10, dt).counts.deposited == 1 and sim.counts.substeps < 1000
-    assert sim.finished.position[0, 0] == pytest.approx(1 + 0.4 / (1 - 0.4), abs=5e-3)
+    # Each hop is 0.4 times as long as the one before, and the sixth would be lower than the ball.
+    assert sim.finished.position[0, 0] == pytest.approx(1 + sum(0.4**hop for hop in range(1, 6)), abs=1e-3)
 
 
 def test_elastic_dust_comes_to_rest_too(backend):

@@ -83,8 +83,8 @@ def test_a_cell_that_does_not_hold_its_centroid(backend):
 
 @pytest.mark.parametrize("kind", ["hexahedra", "prisms", "warped polyhedra"])
 def test_gradient_of_a_linear_field(kind):
-    mesh = meshes.unit_cube(kind, 4)
-    inner = np.bincount(mesh.owner[mesh.boundary_faces], minlength=mesh.n_cells) < 3
+    mesh = meshes.unit_cube(kind, 6)
+    inner = ~np.isin(np.arange(mesh.n_cells), mesh.owner[mesh.boundary_faces]) | (kind == "hexahedra")
     np.testing.assert_allclose(mesh.gradient(mesh.cell_centers @ [1, -2, 3])[inner], [[1, -2, 3]] * inner.sum(), atol=1e-9)
 
 

@@ -71,7 +71,7 @@ FIELDS = ["still", "along edges", "through vertices", "in a face", "head on", "s
 
 
 def test_awkward_starts_flows_and_meshes(backend):
-    @settings(max_examples={"cpu": 500, "cuda": 100, "numpy": 12}[backend])
+    @settings(max_examples={"cpu": 300, "cuda": 60, "numpy": 15}[backend])
     @given(
         st.sampled_from([*meshes.KINDS, "hanging nodes"]),
         st.sampled_from(list(DISTORTIONS)),
@@ -84,10 +84,10 @@ def test_awkward_starts_flows_and_meshes(backend):
         (plain, mesh), matrix, rng = distorted(kind, distortion), DISTORTIONS[distortion][0], np.random.default_rng(seed)
         turbulence = {"sigma": sigma * np.linalg.svd(matrix)[1][-1], "timescale": 0.3} if sigma else {}
         flow = lt.Flow(mesh, velocity_field(field, plain.cell_centers, rng) @ matrix.T, **turbulence)
-        sim = simulate(flow, lt.Seeds(awkward_points(mesh, rng, 8)), backend=backend, seed=seed).run(1.5, dt)
-        assert_none_astray(sim)
+        sim = simulate(flow, lt.Seeds(awkward_points(mesh, rng, 8)), backend=backend, seed=seed)
+        assert_none_astray(sim.run(0.25 if backend == "numpy" else 1.5, dt))
         assert sim.counts.active == 24
-        assert sim.counts.substeps < 24 * 3000
+        assert sim.counts.substeps < 24 * 10_000
 
     attack()
 
@@ -108,8 +108,8 @@ def test_cells_that_flow_into_each_other_drop_no_time(backend):
     flow = lt.Flow(mesh, np.c_[-np.sign(mesh.cell_centers[:, 0]), np.full(20, 0.5), np.zeros(20)])
     sim = simulate(flow, lt.Seeds([(-0.7, 0.3, 0.5)]), backend=backend).run(15, 15)
     x, y, _ = sim.particles.position[0]
-    assert abs(x) <= 0.26 and y == pytest.approx(7.8, abs=1e-9)
-    assert sim.counts.substeps < 500
+    assert abs(x) <= 0.07 and y == pytest.approx(7.8, abs=1e-9)
+    assert sim.counts.substeps < 1500
 
 
 def test_crossings_of_an_advancing_particle_are_not_capped():

@@ -2,73 +2,80 @@
 
 import numpy as np
 
-from ..arrays import Array, aligned_zeros, chunks, dot, expand, norm, unit
+from ..arrays import Array, aligned_zeros, chunks, dot, expand, norm, take_vectors, unit
 from ..layout import CELL, NO_LINK, SLOTS
-from ..single import madd
+from ..single import madd, single
 from .polyhedra import Polyhedra
 
 SINGLE_PRECISION = 1e-6  # covers the rounding of a plane test, relative to the cell's extent
 MILD_WARP = 2e-3  # in half-widths: beyond this a crossing is placed on the triangle, not the plane
+PLANES = ("nx", "ny", "nz")
 SKEW = np.array([0.5377, 0.3129, 0.7829])  # a direction that meshes are not aligned with
 
 
 def build_cells(shape: Polyhedra, centers: Array, volumes: Array) -> Array:
     cells = aligned_zeros(len(centers), CELL.dtype)
-    cells["anchor"], cells["link"] = centers, NO_LINK
     n_sides = np.diff(shape.first_side).astype(np.int64)
     n_corners = np.add.reduceat(shape.faces["count"][shape.sides["face"] // 2], shape.first_side[:-1])
     signature = n_sides << 32 | n_corners
     order = np.argsort(signature, kind="stable")
     for alike in np.split(order, np.flatnonzero(np.diff(signature[order])) + 1):
-        batch = max(1, 400_000 // int(n_sides[alike[0]] * n_corners[alike[0]]))
-        for part in chunks(len(alike), batch):
-            _fill(cells, shape, alike[part], int(n_sides[alike[0]]), volumes)
+        for part in chunks(len(alike), max(1, 50_000 // int(n_corners[alike[0]]))):
+            cells[alike[part]] = _records(shape, alike[part], int(n_sides[alike[0]]), centers, volumes)
     _move_anchors_inside(cells, shape)
     return cells
 
 
-def _fill(cells: Array, shape: Polyhedra, ids: Array, n_sides: int, volumes: Array) -> None:
-    """Fill the records of cells that have equally many faces and corners."""
-    n, rows = len(ids), np.arange(len(ids))[:, None]
-    sides = shape.sides[shape.first_side[ids, None] + np.arange(n_sides)]
-    faces = shape.faces[sides["face"] // 2]
-    normal = faces["normal"] * (1 - 2 * (sides["face"] % 2))[..., None]
-    anchor = cells["anchor"][ids, None]
-    distance = dot(normal, faces["center"] - anchor)
-    side_of, corner = expand(faces["first"].ravel(), faces["count"].ravel())
-    vertices = shape.points[shape.corners[corner]].reshape(n, -1, 3) - anchor
-    extent = np.abs(vertices).max(axis=1)
+def _records(shape: Polyhedra, ids: Array, n_sides: int, centers: Array, volumes: Array) -> Array:
+    """For cells that have equally many faces and corners. Arrays have the shape (face or corner, cell)."""
+    n, own = len(ids), np.arange(n_sides)[:, None]
+    columns, side = np.arange(n), shape.first_side[ids] + own
+    code = shape.sides["face"][side]
+    face, anchor = code >> 1, take_vectors(centers, ids)
+    warp, slope, first, count = (shape.faces[name][face] for name in ("warp", "slope", "first", "count"))
+    normal = take_vectors(shape.faces["normal"], face) * (1.0 - 2 * (code & 1))[..., None]
+    distance = dot(normal, take_vectors(shape.faces["center"], face) - anchor)
+    side_of, corner = (np.ascontiguousarray(a.reshape(n, -1).T) for a in expand(first.T.ravel(), count.T.ravel()))
+    vertices = single(take_vectors(shape.points, shape.corners[corner]) - anchor)
+    extent, coarse = np.abs(vertices).max(axis=0).astype(np.float64), single(normal)
 
     # Faces in one plane (round a hanging node) share the slot of the first of them.
-    alike = (normal @ normal.transpose(0, 2, 1) > 0.999) | np.eye(n_sides, dtype=bool)
-    alike &= np.abs(distance[:, :, None] - distance[:, None]) <= 0.05 * np.abs(distance[:, None])
-    leader = alike.argmax(axis=2)
-    members = leader[:, None, :] == np.arange(n_sides)[:, None]
-    used = members.any(axis=2) & normal.any(axis=2)
-    height = normal @ vertices.transpose(0, 2, 1) - distance[..., None]
-    own = leader.ravel()[side_of].reshape(n, 1, -1) == np.arange(n_sides)[:, None]
-    thickness = np.where(own, np.abs(height), height).max(axis=2).clip(0)
-    thickness += SINGLE_PRECISION * dot(np.abs(normal), extent[:, None])
+    leader = own + 0 * columns
+    for earlier in reversed(range(n_sides - 1)):
+        later = slice(earlier + 1, None)
+        alike = np.abs(distance[later] - distance[earlier]) <= 0.05 * np.abs(distance[earlier])
+        leader[later][alike & (dot(coarse[later], coarse[earlier]) > 0.999)] = earlier
+    members = np.bincount((leader * n + columns).ravel(), minlength=leader.size).reshape(leader.shape)
+    used = (members > 0) & (dot(coarse, coarse) > 0)
+    direct = (members == 1) & (leader == own)
+    thickness = SINGLE_PRECISION * dot(np.abs(normal), extent)
+    for slot in range(n_sides):
+        height = dot(vertices, coarse[slot]) - single(distance[slot])
+        if not direct[slot].all():
+            height = np.where(leader[side_of % n_sides, columns] == slot, np.abs(height), height)
+        thickness[slot] += np.maximum(height.max(axis=0), warp[slot])
     inner = distance - thickness
-    has_core = (used.sum(axis=1) <= SLOTS) & ((inner > 0.05 * np.abs(distance)) | ~used).all(axis=1)
+    has_core = (used.sum(axis=0) <= SLOTS) & ((inner > 0.05 * np.abs(distance)) | ~used).all(axis=0)
 
-    slope = faces["slope"] + norm(normal - normal[rows, leader]) + SINGLE_PRECISION
-    steepness = (slope / np.where(used, thickness, np.inf)[rows, leader]).max(axis=1)
-    direct = used & (members.sum(axis=2) == 1) & (faces["warp"] <= MILD_WARP * distance)
-    per_inner = 1 / np.where(used & has_core[:, None], inner, np.inf)
-    slots = rows, np.argsort(~used, axis=1, kind="stable")[:, :SLOTS]
-    filled = ids, slice(0, min(n_sides, SLOTS))
-    for axis, name in enumerate(("nx", "ny", "nz")):
-        cells[name][filled] = (normal[..., axis] * per_inner)[slots]
-    cells["thickness"][filled] = (thickness * per_inner)[slots]
-    cells["link"][filled] = np.where(direct, sides["link"], NO_LINK)[slots]
-    cells["steepness"][ids] = np.where(has_core, steepness, -1)
+    records = np.zeros(n, CELL.dtype)
+    records["anchor"], records["link"] = anchor, NO_LINK
+    tilt = 0 if direct.all() else norm(normal - normal[leader, columns])
+    steepness = (slope + tilt + SINGLE_PRECISION) / np.where(used, thickness, np.inf)[leader, columns]
+    records["steepness"] = np.where(has_core, steepness.max(axis=0), -1)
+    per_inner = 1 / np.where(used & has_core, inner, np.inf)
+    slotted = {name: normal[..., axis] * per_inner for axis, name in enumerate(PLANES)}
+    slotted["thickness"] = thickness * per_inner
+    slotted["link"] = np.where(used & direct & (warp <= MILD_WARP * distance), shape.sides["link"][side], NO_LINK)
+    slots = slice(SLOTS) if used.all() else (np.argsort(~used, axis=0, kind="stable")[:SLOTS], columns)
+    for name, values in slotted.items():
+        records[name][:, :n_sides] = values[slots].T
     # A cell without a core gets the planes of its bounding box, which measure lengths only.
-    for axis, name in enumerate(("nx", "ny", "nz")):
-        cells[name][ids[~has_core], axis] = 1 / extent[~has_core, axis]
-    half_width = np.where(used, np.abs(distance), np.inf).min(axis=1)
+    for axis, name in enumerate(PLANES):
+        records[name][~has_core, axis] = 1 / extent[~has_core, axis]
+    width = 2 * np.where(used, np.abs(distance), np.inf).min(axis=0)
     mean_width = volumes[ids] / (4 * extent.prod(axis=1) / extent.min(axis=1))
-    cells["size"][ids] = np.where(has_core, 2 * half_width, np.maximum(2 * half_width, mean_width))
+    records["size"] = np.where(has_core, width, np.maximum(width, mean_width))
+    return records
 
 
 def _move_anchors_inside(cells: Array, shape: Polyhedra) -> None:
@@ -76,7 +83,7 @@ def _move_anchors_inside(cells: Array, shape: Polyhedra) -> None:
     doubtful = np.flatnonzero(cells["steepness"] < 0)
     for part in chunks(len(doubtful), 2048):
         ids = doubtful[part]
-        met = shape.crossings(ids, cells["anchor"][ids], np.tile(SKEW, (len(ids), 1)))
+        met = shape.crossings(ids, cells["size"][ids], cells["anchor"][ids], np.tile(SKEW, (len(ids), 1)))
         ids = ids[(met.exit_ahead >= met.entry_ahead) | (met.exit_ahead < 1e-6 * cells["size"][ids])]
         if not len(ids):
             continue
@@ -89,7 +96,7 @@ def _move_anchors_inside(cells: Array, shape: Polyhedra) -> None:
         best = order[np.unique(row[fan.row[order]], return_index=True)[1]]
         inward = unit(doubled[best]) * ((2 * reverse[fan.row[best]] - 1) * cells["size"][ids])[:, None]
         foot = (fan.center + fan.start + fan.end)[best] / 3 + 1e-6 * inward
-        depth = shape.crossings(ids, foot, inward).exit_ahead
+        depth = shape.crossings(ids, cells["size"][ids], foot, inward).exit_ahead
         cells["anchor"][ids] = foot + np.where(np.isfinite(depth), depth / 2, 0)[:, None] * inward
 
 
@@ -103,10 +110,10 @@ def without_directions(cells: Array, free: Array) -> Array:
     """A copy of the records without the planes across which nothing moves."""
     copy = aligned_zeros(len(cells), CELL.dtype)
     copy[:] = cells
-    planes = np.stack([cells["nx"], cells["ny"], cells["nz"]], axis=2)
+    planes = np.stack([cells[name] for name in PLANES], axis=2)
     length = norm(planes)
     kept = norm(planes @ free.astype(np.float32)) > 1e-5 * length
-    for name in "nx", "ny", "nz", "thickness":
+    for name in *PLANES, "thickness":
         copy[name] *= kept
     sharpest = (length * kept).max(axis=1)
     copy["size"] = np.where(sharpest > 0, 2 / np.where(sharpest > 0, sharpest, 1), cells["size"])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array, aligned_zeros, chunks, dot, expand, norm, sum_by, unit
+from ..arrays import Array, aligned_zeros, chunks, cross, dot, norm, take_vectors, unit
 from ..errors import InputError
 from ..layout import FACE, FOLDED, SIDE
 
@@ -14,31 +14,41 @@ def measure_faces(points: Array, offsets: Array, corners: Array) -> tuple[Array,
     faces["first"], faces["count"] = offsets[:-1], counts
     for count in np.unique(counts):
         alike = np.flatnonzero(counts == count)
-        for part in chunks(len(alike), 8192):
+        for part in chunks(len(alike), 4096):
             ids = alike[part]
-            ring = points[corners[offsets[ids] + np.arange(count)[:, None]]]
-            middle = ring.mean(axis=0)
-            ring -= middle
-            following = np.roll(ring, -1, axis=0)
-            doubled = np.cross(ring, following)
-            total = doubled.sum(axis=0)
-            normal = unit(total)
-            # Signed weights put the centre of a concave polygon in the right place.
-            weight = dot(doubled, normal)
-            area = norm(total)
-            shift = np.einsum("cf,cfi->fi", weight, ring + following)
-            shift /= 3 * np.where(area > 0, area, 1)[:, None]
-            ring -= shift
-            fan = np.cross(ring, following - shift)
-            # The direction of a triangle without area is noise, and no line can meet it.
-            fan = unit(fan) * (norm(fan) > 1e-12 * area)[..., None]
-            along = dot(fan, normal)
-            slope = norm(fan - along[..., None] * normal).max(axis=0)
-            faces["center"][ids], faces["normal"][ids] = middle + shift, normal
-            faces["warp"][ids] = np.abs(dot(ring, normal)).max(axis=0) * (1 + 1e-6)
-            faces["slope"][ids] = np.where((along < 0).any(axis=0), FOLDED, slope + 1e-7)
-            areas[ids] = area / 2
+            ring = take_vectors(points, corners[offsets[ids] + np.arange(count)[:, None]])
+            for name, values in _measure_rings(ring).items():
+                (areas if name == "area" else faces[name])[ids] = values
     return faces, areas
+
+
+def _measure_rings(ring: Array) -> dict[str, Array]:
+    """``ring`` has the shape (corner, face, 3)."""
+    middle = ring.mean(axis=0)
+    ring -= middle
+    following = np.roll(ring, -1, axis=0)
+    doubled = cross(ring, following)
+    total = doubled.sum(axis=0)
+    normal, size = unit(total), norm(doubled)
+    # Signed weights put the centre of a concave polygon in the right place, but would throw that of a
+    # twisted one far away.
+    flat = np.abs(dot(ring, normal)).max(axis=0) <= 1e-9 * np.sqrt(norm(total))
+    weight = np.where(flat, dot(doubled, normal), size)
+    shift = (weight[..., None] * (ring + following)).sum(axis=0) / (3 * weight.sum(axis=0).clip(1e-300))[:, None]
+    ring -= shift
+    fan = cross(ring, following - shift)
+    # The direction of a triangle without area is noise, and no line can meet it.
+    fan_size = norm(fan)
+    fan_size[fan_size <= 1e-12 * size.sum(axis=0)] = np.inf
+    slope = (norm(cross(fan, normal)) / fan_size).max(axis=0) + 1e-7
+    backward = (dot(fan, normal) / fan_size < 0).any(axis=0)
+    return {
+        "center": middle + shift,
+        "normal": normal,
+        "warp": np.abs(dot(ring, normal)).max(axis=0) * (1 + 1e-6),
+        "slope": np.where(backward, FOLDED, slope),
+        "area": norm(total) / 2,
+    }
 
 
 def list_sides(owner: Array, neighbour: Array, n_cells: int) -> tuple[Array, Array]:
@@ -58,20 +68,21 @@ def measure_cells(faces: Array, areas: Array, first_side: Array, sides: Array) -
         raise InputError(f"Cell {cell} is open: it has {counts[cell]} faces, and needs at least 4.")
     volumes, centers = np.zeros(len(counts)), np.zeros((len(counts), 3))
     closed = np.zeros(len(counts), bool)
-    for part in chunks(len(counts), 8192):
-        size = part.stop - part.start
-        cell_of, side = expand(first_side[part], counts[part])
-        face, reverse = np.divmod(sides["face"][side], 2)
-        record, area = faces[face], areas[face]
-        outward = record["normal"] * (area * (1 - 2 * reverse))[:, None]
-        middle = sum_by(cell_of, record["center"], size) / counts[part, None]
-        arm = record["center"] - middle[cell_of]
-        pyramid = dot(outward, arm) / 3
-        volume = volumes[part] = sum_by(cell_of, pyramid, size)
-        divisor = np.where(volume == 0, 1, volume)[:, None]
-        centers[part] = middle + 0.75 * sum_by(cell_of, pyramid[:, None] * arm, size) / divisor
-        balanced = norm(sum_by(cell_of, outward, size)) <= 1e-6 * sum_by(cell_of, area, size)
-        # The areas of a tube balance too. This tensor is the identity only if the ends are there.
-        tensor = sum_by(cell_of, (outward[:, :, None] * arm[:, None]).reshape(-1, 9), size) / divisor
-        closed[part] = balanced & ((np.linalg.det(tensor.reshape(-1, 3, 3)) > 0.01) | (volume == 0))
+    for count in np.unique(counts):
+        alike = np.flatnonzero(counts == count)
+        for part in chunks(len(alike), 4096):
+            ids = alike[part]
+            code = sides["face"][first_side[ids] + np.arange(count)[:, None]]
+            area, arm = areas[code >> 1], take_vectors(faces["center"], code >> 1)
+            outward = take_vectors(faces["normal"], code >> 1) * (area * (1 - 2 * (code & 1)))[..., None]
+            middle = arm.mean(axis=0)
+            arm -= middle
+            pyramid = dot(outward, arm) / 3
+            volume = volumes[ids] = pyramid.sum(axis=0)
+            divisor = np.where(volume == 0, 1, volume)[:, None]
+            centers[ids] = middle + 0.75 * (pyramid[..., None] * arm).sum(axis=0) / divisor
+            balanced = norm(outward.sum(axis=0)) <= 1e-6 * area.sum(axis=0)
+            # The areas of a tube balance too, but without its ends this tensor is singular.
+            x, y, z = ((outward * arm[..., axis, None]).sum(axis=0) / divisor for axis in range(3))
+            closed[ids] = balanced & ((np.abs(dot(x, cross(y, z))) > 1e-3) | (volume == 0))
     return volumes, centers, closed

@@ -44,7 +44,7 @@ class LeastSquares(_Stencil):
             moments[:, axis] = sum_by(owner, products, mesh.n_cells) + sum_by(neighbour, products, mesh.n_cells)
         regular = np.linalg.det(moments) > 1e-3
         moments[regular] = np.linalg.inv(moments[regular])
-        moments[~regular] = np.linalg.pinv(moments[~regular], rcond=1e-6, hermitian=True)
+        moments[~regular] = np.linalg.pinv(moments[~regular], rcond=1e-4, hermitian=True)
         self.weighted, self.inverse = upload(weighted), upload(moments)
 
     def __call__(self, field: Array) -> Array:

@@ -35,12 +35,18 @@ class Locator:
         size = self.cells["size"][cells].astype(np.float64)
         inward = self.cells["anchor"][cells] - points + 1e-3 * size[:, None] * SKEW
         slack = 1e-10 + 2 * self.round_off / size
-        inside = self.shape.encloses(cells, points, inward, slack)
+
+        def encloses(rows: Array, direction: Array) -> Array:
+            met = self.shape.crossings(cells[rows], size[rows], points[rows], direction)
+            touching: Array = np.minimum(met.entry_ahead, met.exit_behind) <= slack[rows]
+            return touching | (met.exit_ahead < met.entry_ahead)
+
+        inside = encloses(np.arange(len(cells)), inward)
         # From a corner of a concave cell the line to the anchor may miss the cell.
-        again = np.flatnonzero(~inside & (self.cells["steepness"][cells] < 0))
         for signs in (1, 1, 1), (-1, 1, 1), (1, -1, 1), (1, 1, -1):
-            direction = size[again, None] * SKEW * signs
-            inside[again] |= self.shape.encloses(cells[again], points[again], direction, slack[again])
+            again = np.flatnonzero(~inside & (self.cells["steepness"][cells] < 0))
+            if len(again):
+                inside[again] = encloses(again, size[again, None] * SKEW * signs)
         return inside
 
     def _walk(self, points: Array) -> Array:

@@ -45,7 +45,7 @@ def _points_outward(faces: Array, areas: Array, corners: Array, counts: Array, c
     record, n = faces[codes // 2], len(codes)
     cell_of = np.repeat(np.arange(len(counts)), counts)
     side, corner = expand(record["first"], record["count"])
-    start, end = corners[corner], corners[next_corner(record[side], corner)]
+    start, end = corners[corner], corners[next_corner(record["first"][side], record["count"][side], corner)]
     side, start, end = side[start != end], start[start != end], end[start != end]
     edge = np.minimum(start, end).astype(np.int64) << 32 | np.maximum(start, end)
     order = np.lexsort((edge, cell_of[side]))
@@ -63,6 +63,6 @@ def _points_outward(faces: Array, areas: Array, corners: Array, counts: Array, c
     return outward
 
 
-def next_corner(faces: Array, corner: Array) -> Array:
+def next_corner(first: Array, count: Array, corner: Array) -> Array:
     """The corner that follows each one round its face."""
-    return np.where(corner + 1 == faces["first"] + faces["count"], faces["first"], corner + 1)
+    return np.where(corner + 1 == first + count, first, corner + 1)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, dot, expand, offsets_of, sum_by
-from ..layout import FOLDED
+from ..arrays import Array, dot, expand, offsets_of, sum_by, take_vectors
+from ..layout import FOLDED, THIN_FOLD
 from .orientation import next_corner
 
 
@@ -46,37 +46,43 @@ class Polyhedra:
         return expand(first, self.first_side[cells + 1] - first)
 
     def fans(self, faces: Array) -> Triangles:
-        record = self.faces[faces]
-        row, corner = expand(record["first"], record["count"])
+        first, count = self.faces["first"][faces], self.faces["count"][faces]
+        row, corner = expand(first, count)
         following = corner + 1
-        following[offsets_of(record["count"])[1:] - 1] = record["first"]
-        start, end = self.points[self.corners[corner]], self.points[self.corners[following]]
-        return Triangles(row, corner, record["center"][row], start, end)
+        following[offsets_of(count)[1:] - 1] = first
+        return Triangles(row, corner, *self._vertices(faces[row], corner, following))
 
     def triangle(self, faces: Array, corner: Array) -> tuple[Array, Array, Array]:
         """The vertices of one triangle of each face."""
-        record = self.faces[faces]
-        end = self.corners[next_corner(record, corner)]
-        return record["center"], self.points[self.corners[corner]], self.points[end]
+        return self._vertices(faces, corner, next_corner(self.faces["first"][faces], self.faces["count"][faces], corner))
 
-    def crossings(self, cells: Array, origin: Array, direction: Array) -> Crossings:
+    def _vertices(self, faces: Array, corner: Array, following: Array) -> tuple[Array, Array, Array]:
+        start, end = (take_vectors(self.points, self.corners[place]) for place in (corner, following))
+        return take_vectors(self.faces["center"], faces), start, end
+
+    def crossings(self, cells: Array, sizes: Array, origin: Array, direction: Array) -> Crossings:
         """The watertight test: both triangles on an edge get the same number for it."""
         line_of_side, side = self.sides_of(cells)
         face, reverse = np.divmod(self.sides["face"][side], 2)
         fan = self.fans(face)
         line = line_of_side[fan.row]
-        right, up = (axis[line] for axis in _across(direction))
-        arms = [vertex - origin[line] for vertex in (fan.center, fan.start, fan.end)]
+        right, up = (take_vectors(axis, line) for axis in _across(direction))
+        start = take_vectors(origin, line)
+        arms = [vertex - start for vertex in (fan.center, fan.start, fan.end)]
         x, y = [dot(arm, right) for arm in arms], [dot(arm, up) for arm in arms]
         weight = np.stack([x[i - 2] * y[i - 1] - y[i - 2] * x[i - 1] for i in range(3)])
         facing = (weight >= 0).all(axis=0).astype(np.int8) - (weight <= 0).all(axis=0)
         facing = facing * (1 - 2 * reverse[fan.row])
-        # Outside a concave face its overlapping triangles cancel.
-        cancelled = (self.faces["slope"][face] == FOLDED) & (sum_by(fan.row, facing, len(face)) == 0)
-        hit = np.flatnonzero((facing != 0) & ~cancelled[fan.row])
-        line, leaving, along = line[hit], facing[hit] > 0, direction[line[hit]]
+        hit = np.flatnonzero(facing)
+        along = direction[line[hit]]
         depth = np.stack([dot(arm[hit], along) for arm in arms])
         t = (weight[:, hit] * depth).sum(axis=0) / (weight[:, hit].sum(axis=0) * dot(along, along))
+        # Outside a concave face its triangles overlap, and cancel.
+        balance, between = sum_by(fan.row[hit], np.c_[facing[hit], facing[hit] * t], len(face)).T
+        thin = (THIN_FOLD * sizes / np.abs(direction).sum(axis=1))[line_of_side]
+        real = ~((self.faces["slope"][face] == FOLDED) & (balance == 0) & (np.abs(between) <= thin))[fan.row[hit]]
+        hit, t = hit[real], t[real]
+        line, leaving = line[hit], facing[hit] > 0
         place = np.stack([side[fan.row[hit]], fan.corner[hit]], axis=1)
 
         def nearest(chosen: Array) -> tuple[Array, Array]:
@@ -90,12 +96,6 @@ class Polyhedra:
         exit_ahead, ahead = nearest(leaving & (t > 0))
         exit_behind, behind = nearest(leaving & (t <= 0))
         return Crossings(exit_ahead, nearest(~leaving & (t > 0))[0], exit_behind, ahead, behind)
-
-    def encloses(self, cells: Array, points: Array, direction: Array, slack: Array | float = 0.0) -> Array:
-        """Whether points are in their cells, or within ``slack`` directions of the surface."""
-        met = self.crossings(cells, points, direction)
-        inside: Array = met.exit_ahead < met.entry_ahead
-        return inside | (np.minimum(met.entry_ahead, met.exit_behind) <= slack)
 
 
 def _across(direction: Array) -> tuple[Array, Array]:

@@ -57,7 +57,7 @@ def _outward_normal(p: Context, s: Swarm, i: Array) -> Array:
     center, start, end = p.shape.triangle(face[warped], s.corner[i[warped]])
     normal[warped] = unit(np.cross(start - center, end - center))
     along = p.in_plane(normal)
-    return np.where(dot(along, along)[:, None] > 0.5, unit(along), normal)
+    return np.where(p.features.flat & (dot(along, along)[:, None] > 0.5), unit(along), normal)
 
 
 def _bounce(vectors: Array, normal: Array, restitution: Array, tangential: Array) -> Array:
@@ -85,6 +85,7 @@ def _reflect(p: Context, s: Swarm, i: Array) -> None:
     s.position[i] = s.partner[i] + _bounce(s.position[i] - s.partner[i], normal, restitution, tangential)
     mean = s.local.mean[i]
     tangent = unit(mean - dot(mean, normal)[:, None] * normal)
-    direction = normal + (rule["kind"] == Kind.WALL_FUNCTION)[:, None] * tangent / np.sqrt(p.c0)
+    direction = normal + (rule["kind"] == Kind.WALL_FUNCTION)[:, None] * tangent * (1 / np.sqrt(p.c0))
     approach = dot(mean + s.fluctuation[i], normal) * has_eddies(s.local.rate[i])
+    approach = np.where(p.features.inertial & (rule["kind"] == Kind.REBOUND), approach.clip(0), approach)
     s.fluctuation[i] -= 2 * approach[:, None] * direction

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, dot
 from ..layout import COEFFICIENTS, Features
 from ..mesh.polyhedra import Polyhedra
 
@@ -23,7 +23,7 @@ class Context(SimpleNamespace):
         self.next_flow = parameters["next_flow"].view(COEFFICIENTS.dtype).ravel()
 
     def in_plane(self, vectors: Array) -> Array:
-        return vectors @ np.reshape(self.free, (3, 3)) if self.features.flat else vectors
+        return dot(np.reshape(self.free, (3, 3)), vectors[..., None, :]) if self.features.flat else vectors
 
 
 class Mode(IntEnum):

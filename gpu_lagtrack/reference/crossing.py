@@ -56,7 +56,7 @@ def by_triangles(p: Context, cells: Array, start: Array, end: Array, slack: Arra
             i, length, size = i[usable], length[usable], record["size"][usable]
             if not len(i):
                 continue
-            met = p.shape.crossings(cells[i], start[i], end[i] - start[i])
+            met = p.shape.crossings(cells[i], size, start[i], end[i] - start[i])
             has_exit = np.isfinite(met.exit_ahead)
             inside = has_exit & (met.exit_ahead <= met.entry_ahead)
             just_left = ~inside & (met.exit_behind < met.entry_ahead)

@@ -9,6 +9,7 @@ from ..layout import (
     NEGLIGIBLE,
     NO_LINK,
     OVERSHOOT,
+    SLIDE,
     STALLS_IN_A_ROW,
     Counter,
     Scheme,
@@ -117,18 +118,18 @@ def substep(p: Context, s: Swarm, i: Array) -> None:
 
     cross(p, s, i)
     with np.errstate(over="ignore"):
-        quarter_transit = 0.5 * single(span) / np.maximum(single(s.reach[i]), 1e-30)
+        slide_time = SLIDE * single(span) / np.maximum(single(s.reach[i]), 1e-30)
     going = s.state[i] == State.ACTIVE
-    review_window(p, s, i[going], quarter_transit[going])
+    review_window(p, s, i[going], slide_time[going])
 
 
-def review_window(p: Context, s: Swarm, i: Array, quarter_transit: Array) -> None:
+def review_window(p: Context, s: Swarm, i: Array, slide_time: Array) -> None:
     """Shorten the window for the new cell or for a stall, and close it if it is over."""
     clock, end = s.clock[i], s.window_end[i]
     if p.features.scheme == Scheme.WINDOWED:
         end = np.minimum(end, s.window_start[i] + s.local.window[i])
     stalled = s.stalls[i] >= STALLS_IN_A_ROW
-    s.window_end[i] = end = np.where(stalled, np.minimum(end, after(clock, quarter_transit)), end)
+    s.window_end[i] = end = np.where(stalled, np.minimum(end, after(clock, slide_time)), end)
     over = (clock >= end) | (s.draws[i] - s.window_draws[i] >= LONGEST_WINDOW)
     s.mode[i] = np.where(over, Mode.TRACKING, np.where(stalled, Mode.UNSPLIT, Mode.WALKING))
     s.stalls[i[over]], s.nearest[i[over]] = 0, np.inf

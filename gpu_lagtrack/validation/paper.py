@@ -97,10 +97,12 @@ def couette(bench: Bench) -> None:
 
 
 def disperse_in(bench: Bench, name: str, mesh: Mesh, row: Any = ()) -> None:
-    """A point source in the middle of any box-like mesh, then a cloud that fills it."""
-    count, middle = bench.count(100_000), mesh.bounds.mean(axis=0)
-    gaps = np.abs(((mesh.face_centers - middle) * mesh.face_normals).sum(axis=1))[mesh.boundary_faces]
-    sigma, times = gaps.min() / 18, 0.25 * np.arange(1, 25)
+    """A point source far from the walls of any mesh, then a cloud that fills it."""
+    from scipy.spatial import cKDTree
+
+    clearance = cKDTree(mesh.face_centers[mesh.boundary_faces]).query(mesh.cell_centers)[0]
+    count, middle = bench.count(100_000), mesh.cell_centers[clearance.argmax()]
+    sigma, times = clearance.max() / 18, 0.25 * np.arange(1, 25)  # the walls stay 5.7 deviations away
     sim = bench.simulate(Flow(mesh, 0, sigma=sigma, timescale=1), PointSource(middle, count), scheme="cell-to-cell")
     measured = sampled_moments(sim.run(6, 0.05, every=0.25).results().history)
     exact = tracer_moments(times, sigma, 1)[..., None]

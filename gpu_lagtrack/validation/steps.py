@@ -125,7 +125,7 @@ def window_cost(bench: Bench) -> None:
     def substeps(flow: Flow, source: Source, until: float, dt: float, **settings: object) -> float:
         return bench.simulate(flow, source, **settings).run(until, dt).counts.substeps / count
 
-    uniform, source = Flow(cube(400, 20 if bench.quick else 80), 0, sigma=1, timescale=1), PointSource((1, 1, 1), count)
+    uniform, source = Flow(cube(400, 20 if bench.quick else 40), 0, sigma=1, timescale=1), PointSource((1, 1, 1), count)
     for kind in "mirror", "open":
         boundaries = dict.fromkeys(uniform.mesh.patches, kind)
         costs = [substeps(uniform, source, 2000, 200, scheme=scheme, boundaries=boundaries) for scheme in ("windowed", "cell-to-cell")]
