@@ -34,7 +34,9 @@ class Usage(NamedTuple):
 def compile_for(features: Features, architecture: int) -> Usage:
     """The backend's own source and options, plus the flush to zero that CuPy adds."""
     _, program = nvrtc.nvrtcCreateProgram(cuda_source(features).encode(), b"kernels.cu", 0, [], [])
-    options = [text.encode() for text in (*OPTIONS, "-ftz=true", f"-arch=sm_{architecture}", "--ptxas-options=-v")]
+    options = [
+        text.encode() for text in (*OPTIONS, "-ftz=true", f"-arch=sm_{architecture}", "--ptxas-options=-v")
+    ]
     (status,) = nvrtc.nvrtcCompileProgram(program, len(options), options)
     log = b" " * nvrtc.nvrtcGetProgramLogSize(program)[1]
     nvrtc.nvrtcGetProgramLog(program, log)
@@ -61,7 +63,9 @@ def main() -> None:
     print("|---|---|---|---|---|")
     for name, features in VARIANTS.items():
         a, b = (compile_for(features, architecture) for architecture in (80, 90))
-        print(f"| {name} | {a.registers} / {b.registers} | {a.stack} / {b.stack} | {a.spills} / {b.spills} | {a.shared / 1024:g} |")
+        print(
+            f"| {name} | {a.registers} / {b.registers} | {a.stack} / {b.stack} | {a.spills} / {b.spills} | {a.shared / 1024:g} |"
+        )
 
     print("\n| case, dt x steps | idle lanes, particles by id | sorted by cell, as launched |\n|---|---|---|")
     for name, dt, steps in RUNS:
@@ -70,7 +74,9 @@ def main() -> None:
         before = block["draws"].copy()
         engine.launch("advance", block, origin=0, dt=dt, until=dt * steps, budget=CudaBackend.budget)
         work = block["draws"] - before
-        print(f"| {name}, {dt:g} x {steps} | {idle_share(work[np.argsort(block['id'])]):.0%} | {idle_share(work):.0%} |")
+        print(
+            f"| {name}, {dt:g} x {steps} | {idle_share(work[np.argsort(block['id'])]):.0%} | {idle_share(work):.0%} |"
+        )
 
 
 if __name__ == "__main__":

@@ -1,7 +1,14 @@
 """Stochastic particle tracking through unstructured CFD meshes, on GPUs and CPUs."""
 
 from .boundaries import Periodic, Rebound
-from .errors import BackendError, InputError, InterruptedRunError, LagtrackError, LagtrackWarning, LostParticlesError
+from .errors import (
+    BackendError,
+    InputError,
+    InterruptedRunError,
+    LagtrackError,
+    LagtrackWarning,
+    LostParticlesError,
+)
 from .flow import Flow, FlowSeries
 from .io.readers import read_flow, read_mesh, read_series
 from .io.seeds import read_seeds
@@ -17,9 +24,42 @@ from .tallies import Tally
 from .version import __version__
 
 __all__ = [
-    "BackendError", "BoxSource", "Counts", "Finished", "Flow", "FlowSeries", "Inertia", "InputError", "InterruptedRunError",
-    "LagtrackError", "LagtrackWarning", "LogNormal", "LostParticlesError", "Mesh", "Particles", "PatchSource",
-    "Periodic", "PointSource", "Rebound", "Results", "RosinRammler", "Seeds", "SimplifiedLangevin", "Simulation",
-    "SizeList", "SphereSource", "Tally", "VolumeSource", "WellMixed", "__version__", "example_path",
-    "open_results", "read_flow", "read_mesh", "read_seeds", "read_series", "run_case", "run_study",
+    "BackendError",
+    "BoxSource",
+    "Counts",
+    "Finished",
+    "Flow",
+    "FlowSeries",
+    "Inertia",
+    "InputError",
+    "InterruptedRunError",
+    "LagtrackError",
+    "LagtrackWarning",
+    "LogNormal",
+    "LostParticlesError",
+    "Mesh",
+    "Particles",
+    "PatchSource",
+    "Periodic",
+    "PointSource",
+    "Rebound",
+    "Results",
+    "RosinRammler",
+    "Seeds",
+    "SimplifiedLangevin",
+    "Simulation",
+    "SizeList",
+    "SphereSource",
+    "Tally",
+    "VolumeSource",
+    "WellMixed",
+    "__version__",
+    "example_path",
+    "open_results",
+    "read_flow",
+    "read_mesh",
+    "read_seeds",
+    "read_series",
+    "run_case",
+    "run_study",
 ]

@@ -132,7 +132,9 @@ def _match(mesh: Mesh, name: str, kind: Periodic) -> tuple[Array, Array, Array]:
             gap, twins = tree.query(centers[here] @ rotation.T + shift)
             opposed = dot(normals[here] @ rotation.T, normals[there[twins]]) < -1 + 1e-5
             fitting = np.isclose(areas[here], areas[there[twins]], rtol=1e-2, atol=0)
-            if (opposed & fitting & (gap < 1e-3 * np.sqrt(areas[here]))).all() and len(np.unique(twins)) == len(here):
+            if (opposed & fitting & (gap < 1e-3 * np.sqrt(areas[here]))).all() and len(
+                np.unique(twins)
+            ) == len(here):
                 return rotation, shift, twins
     raise InputError(
         f"The faces of the periodic patches '{name}' ({len(here)}) and '{kind.partner}' ({len(there)}) do "

@@ -24,7 +24,11 @@ VERSION = 1
 def fingerprint(sim: Simulation, run: dict[str, Any]) -> dict[str, Any]:
     """What must not change between a checkpoint and the run that resumes it."""
     engine, flow = sim._engine, sim.flow
-    fields = [flow.times.tobytes().hex(), *(flow[i].digest() for i in range(len(flow)))] if isinstance(flow, FlowSeries) else [flow.digest()]
+    fields = (
+        [flow.times.tobytes().hex(), *(flow[i].digest() for i in range(len(flow)))]
+        if isinstance(flow, FlowSeries)
+        else [flow.digest()]
+    )
     identity = {
         "mesh": engine.mesh.digest,
         "patches": as_json([engine.mesh.patches, engine.boundaries.kinds]),
@@ -61,10 +65,15 @@ def save(sim: Simulation, path: Path, identity: dict[str, Any]) -> None:
 
     def write(blocks: Iterator[Block]) -> None:
         with hdf5.writing(path, "checkpoint", VERSION, info) as file:
-            hdf5.put(file, {"low": low, "high": high, "tracks": np.concatenate([np.zeros((0, 5)), *history.tracks])})
+            hdf5.put(
+                file,
+                {"low": low, "high": high, "tracks": np.concatenate([np.zeros((0, 5)), *history.tracks])},
+            )
             hdf5.put_blocks(file, "particles", blocks)
 
-    on_host = ({name: to_host(array) for name, array in active(block).items()} for block in engine.store.blocks)
+    on_host = (
+        {name: to_host(array) for name, array in active(block).items()} for block in engine.store.blocks
+    )
     team.funnel((block for part in (on_host, engine.retired) for block in part), write)
 
 
@@ -86,7 +95,9 @@ def restore(sim: Simulation, path: Path, identity: dict[str, Any]) -> None:
         engine.retired.clear()
         for number, stored in enumerate(file["particles"].values()):
             first, stop = team.share(0, len(stored["id"]), number)
-            block = {name: stored[name][..., first:stop] for name in engine.backend.features.particle_fields()}
+            block = {
+                name: stored[name][..., first:stop] for name in engine.backend.features.particle_fields()
+            }
             if size_of(block) and block["state"][0]:
                 engine.retired.append(block)
             else:
@@ -96,11 +107,17 @@ def restore(sim: Simulation, path: Path, identity: dict[str, Any]) -> None:
             words[:] = engine.backend.upload(file[name][()] * np.uint64(own))
         history.tracks = [file["tracks"][()]]
     engine.counters[:] = engine.backend.upload(np.array(info["counters"], np.uint64) * np.uint64(own))
-    engine.released, engine.released_mass = info["released"] * own, np.array(info["released_mass"], object) * int(own)
+    engine.released, engine.released_mass = (
+        info["released"] * own,
+        np.array(info["released_mass"], object) * int(own),
+    )
     engine.next_turn, engine.last_turn = info["next_turn"], info["last_turn"]
     engine.freed = engine.ended(engine.local_counters())
     history.samples = {time: np.array(sample, object) for time, sample in info["samples"]}
-    history.earlier_batches, history.last_time = np.array(info["earlier_batches"], object), info["last_sample"]
+    history.earlier_batches, history.last_time = (
+        np.array(info["earlier_batches"], object),
+        info["last_sample"],
+    )
     sim._time, sim._batch, sim._dropped = info["time"], info["batch"], np.array(info["dropped"], object)
     sim._steps = None if info["steps"] is None else Grid(*info["steps"])
     sim._legs = [tuple(leg) for leg in info["legs"]]

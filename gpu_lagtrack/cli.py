@@ -24,14 +24,22 @@ from .layout import Features
 from .study import check_folder, example_path
 from .version import __version__
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
 
-Result = Annotated[Path, typer.Argument(help="An OpenFOAM case, or a VTK, EnSight, CGNS, Fluent, Gmsh or MED file.")]
+Result = Annotated[
+    Path, typer.Argument(help="An OpenFOAM case, or a VTK, EnSight, CGNS, Fluent, Gmsh or MED file.")
+]
 Backend = Annotated[str | None, typer.Option(help="auto, cuda, cpu or numpy.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is there.")]
-LengthScale = Annotated[float, typer.Option(help="Metres in the file's unit of length: 0.001 for millimetres.")]
+LengthScale = Annotated[
+    float, typer.Option(help="Metres in the file's unit of length: 0.001 for millimetres.")
+]
 Laminar = Annotated[bool, typer.Option("--laminar", help="Ignore the turbulence.")]
-Fields = Annotated[list[str] | None, typer.Option("--field", metavar="ROLE=NAME", help="Name a field, as in velocity=UMean.")]
+Fields = Annotated[
+    list[str] | None, typer.Option("--field", metavar="ROLE=NAME", help="Name a field, as in velocity=UMean.")
+]
 
 
 def say(lines: str | Iterable[str]) -> None:
@@ -61,7 +69,10 @@ def run(
     ranks.on_root(lambda: check_folder(case.folder, resume, overwrite))
     sim = case.simulation(comm, backend=backend, threads=threads)
     if ranks.rank == 0:
-        say(f"{sim.flow.mesh.n_cells:,} cells; backend: {sim._engine.backend.describe()}" + f"; {ranks.size} ranks" * (ranks.size > 1))
+        say(
+            f"{sim.flow.mesh.n_cells:,} cells; backend: {sim._engine.backend.describe()}"
+            + f"; {ranks.size} ranks" * (ranks.size > 1)
+        )
     began = time.perf_counter()
     results = case.run(sim, resume=resume, overwrite=overwrite, progress=not quiet)
     if ranks.rank == 0:
@@ -90,7 +101,9 @@ def info(
         say([*reports.describe_mesh(mesh), "It has no fields."])
         return
     times = [f"{at:g}" for at in dataset.times]
-    listing = [f"Times: {', '.join(times if len(times) <= 12 else [*times[:5], '...', *times[-5:]]) or 'one'}"]
+    listing = [
+        f"Times: {', '.join(times if len(times) <= 12 else [*times[:5], '...', *times[-5:]]) or 'one'}"
+    ]
     listing.append(f"Fields: {', '.join(dataset.field_names(time))}")
     try:
         flow = dataset.flow(time)
@@ -103,7 +116,9 @@ def info(
 @app.command()
 def init(
     path: Result,
-    output: Annotated[Path, typer.Option("--output", "-o", help="The case file to write.")] = Path("case.toml"),
+    output: Annotated[Path, typer.Option("--output", "-o", help="The case file to write.")] = Path(
+        "case.toml"
+    ),
     overwrite: Overwrite = False,
     length_scale: LengthScale = 1.0,
     laminar: Laminar = False,
@@ -114,7 +129,11 @@ def init(
         raise InputError(f"{output} exists. Choose another with --output, or replace it with --overwrite.")
     options = _options(field, length_scale, laminar)
     flow = open_dataset(path, options).flow()
-    named = path.expanduser() if path.expanduser().is_absolute() else Path(os.path.relpath(path.resolve(), output.resolve().parent))
+    named = (
+        path.expanduser()
+        if path.expanduser().is_absolute()
+        else Path(os.path.relpath(path.resolve(), output.resolve().parent))
+    )
     with atomic(output) as stream:
         stream.write(write_case(flow, named.as_posix(), options).encode())
     say(f"Wrote {output}. Set its source, then: gpu-lagtrack run {output}")
@@ -130,7 +149,9 @@ def example(
     source = example_path()
     if folder.resolve() != source.resolve():
         if folder.exists() and not overwrite and (folder.is_file() or any(folder.iterdir())):
-            raise InputError(f"{folder} exists. Name another folder, or replace the example's files with --overwrite.")
+            raise InputError(
+                f"{folder} exists. Name another folder, or replace the example's files with --overwrite."
+            )
         shutil.copytree(source / "flow", folder / "flow", copy_function=shutil.copyfile, dirs_exist_ok=True)
         shutil.copyfile(source / "case.toml", folder / "case.toml")
     run(folder / "case.toml", overwrite=overwrite, backend=backend)
@@ -142,7 +163,10 @@ def validate(
     quick: Annotated[bool, typer.Option("--quick", help="Fewer particles and steps.")] = False,
     backend: Backend = None,
     output: Annotated[Path, typer.Option(help="The folder for the figures.")] = Path("validation"),
-    data: Annotated[Path | None, typer.Option(envvar="LAGTRACK_TEST_DATA", help="A folder with openfoam/pitzDaily and others.")] = None,
+    data: Annotated[
+        Path | None,
+        typer.Option(envvar="LAGTRACK_TEST_DATA", help="A folder with openfoam/pitzDaily and others."),
+    ] = None,
 ) -> None:
     """Compare with exact solutions. Exits with 1 if any check fails."""
     from .validation import suite

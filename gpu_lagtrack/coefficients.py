@@ -28,7 +28,13 @@ class CoefficientBuilder:
     """``stretch`` lets windows grow where the flow is uniform."""
 
     def __init__(
-        self, boundaries: BoundaryTables, model: Model, sizes: Array, window: float, stretch: bool, upload: Upload
+        self,
+        boundaries: BoundaryTables,
+        model: Model,
+        sizes: Array,
+        window: float,
+        stretch: bool,
+        upload: Upload,
     ) -> None:
         self.boundaries, self.model, self.sizes = boundaries, model, sizes
         self.window, self.stretch, self.upload = window, stretch, upload

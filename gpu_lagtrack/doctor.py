@@ -53,7 +53,10 @@ def agreement(first: Simulation, second: Simulation) -> float:
     a, b = first.particles, second.particles
     _, in_a, in_b = np.intersect1d(a.id, b.id, return_indices=True)
     gap = np.linalg.norm(a.position[in_a] - b.position[in_b], axis=1)
-    return float(np.count_nonzero(gap <= 1e-4 * np.linalg.norm(a.displacement[in_a], axis=1)) / len(np.union1d(a.id, b.id)))
+    return float(
+        np.count_nonzero(gap <= 1e-4 * np.linalg.norm(a.displacement[in_a], axis=1))
+        / len(np.union1d(a.id, b.id))
+    )
 
 
 def _simulation(flow: Flow, backend: str, count: int) -> Simulation:

@@ -55,7 +55,9 @@ class Flow:
         self.mesh, self.time, self.pressure_holds_k = mesh, time, pressure_holds_k
         given = {"velocity": velocity, **turbulence, "pressure": pressure, "density": density}
         self.fields = {
-            name: _cell_field(mesh, name, value) for name, value in given.items() if value is not None or name == "velocity"
+            name: _cell_field(mesh, name, value)
+            for name, value in given.items()
+            if value is not None or name == "velocity"
         }
 
     @property
@@ -115,7 +117,9 @@ class FlowSeries:
         if self.times.ndim != 1 or len(self.times) < 2 or (np.diff(self.times) <= 0).any():
             raise InputError("An unsteady flow needs at least two times, strictly increasing.")
         if not callable(flows) and len(flows) != len(self.times):
-            raise InputError(f"There are {len(self.times)} times and {len(flows)} flows. Give one flow a time.")
+            raise InputError(
+                f"There are {len(self.times)} times and {len(flows)} flows. Give one flow a time."
+            )
         self._load: Callable[[int], Flow] = flows if callable(flows) else flows.__getitem__
         self.mesh = self._load(0).mesh
 

@@ -33,14 +33,21 @@ class Frames:
         return self.build(flow)
 
     def parameters(self) -> dict[str, object]:
-        return {"flow": self.current, "next_flow": self.following, "frame_start": self.start, "frame_end": self.end}
+        return {
+            "flow": self.current,
+            "next_flow": self.following,
+            "frame_start": self.start,
+            "frame_end": self.end,
+        }
 
     def mean_velocity(self, cells: Array, time: Array) -> Array:
         """Shape ``(3, n)``."""
         mean = mean_velocity(self.current)[cells].T
         if self.series is None:
             return mean
-        blend: Array = mean + (time - self.start) / (self.end - self.start) * (mean_velocity(self.following)[cells].T - mean)
+        blend: Array = mean + (time - self.start) / (self.end - self.start) * (
+            mean_velocity(self.following)[cells].T - mean
+        )
         return blend
 
 

@@ -26,7 +26,9 @@ class History:
         self.engine, self.trajectories = engine, min(trajectories, engine.total)
         probes = engine.problem.tally.probes if engine.problem.tally else {}
         flow = engine.emitters[0].flow
-        self.probe_cells = np.array([locate_all(flow, np.array([at]), f"Probe '{name}' at")[0] for name, at in probes.items()], int)
+        self.probe_cells = np.array(
+            [locate_all(flow, np.array([at]), f"Probe '{name}' at")[0] for name, at in probes.items()], int
+        )
         self.samples: dict[float, Array] = {}
         self.earlier_batches = np.zeros(len(engine.mesh.patches) + len(probes), object)
         self.tracks: list[Array] = []  # rows of id, time, x, y, z
@@ -38,12 +40,16 @@ class History:
         sums = np.zeros(CLOUD_SUMS, object)
         for block in engine.active_blocks():
             mass = block["mass_now"] / units.mass
-            sums[:FIRST] += np.array([size_of(block), exact_sum(mass), exact_sum(block["mass"] / units.mass - mass)], object)
+            sums[:FIRST] += np.array(
+                [size_of(block), exact_sum(mass), exact_sum(block["mass"] / units.mass - mass)], object
+            )
             if not moments:
                 continue
             position = block["position"]
             if "turns" in block:
-                position = engine.backend.upload(engine.boundaries.unwrap(to_host(position).T, to_host(block["turns"]).T).T)
+                position = engine.backend.upload(
+                    engine.boundaries.unwrap(to_host(position).T, to_host(block["turns"]).T).T
+                )
             state = [*(position / units.length), *(block["velocity"] / units.speed)]
             terms = [*state, *(state[a] * state[b] for a, b in PRODUCTS)]
             sums[FIRST:] += np.array([exact_sum(mass * term) for term in terms], object)
@@ -59,7 +65,9 @@ class History:
         self.samples[time] = self.samples.get(time, 0) + sample
         self.last_time = time
         if self.trajectories:
-            self.tracks += [rows for part in self.engine.team.gather(self._track_points(time)) for rows in part]
+            self.tracks += [
+                rows for part in self.engine.team.gather(self._track_points(time)) for rows in part
+            ]
 
     def start_batch(self) -> None:
         self.earlier_batches, self.last_time = self.running_sums(), -np.inf
@@ -76,7 +84,9 @@ class History:
     def arrays(self) -> dict[str, Array]:
         engine, units = self.engine, self.engine.tallies.units
         times, patches = np.array(list(self.samples)), len(engine.mesh.patches)
-        table = np.array(list(self.samples.values()), object).reshape(len(times), CLOUD_SUMS + len(self.earlier_batches))
+        table = np.array(list(self.samples.values()), object).reshape(
+            len(times), CLOUD_SUMS + len(self.earlier_batches)
+        )
         mass, first = table[:, MASS, None], table[:, FIRST:SECOND]
         left, right = np.array(PRODUCTS).T
 
@@ -85,7 +95,11 @@ class History:
 
         scale = np.repeat([units.length, units.speed], 3)
         mean = ratio(first, mass) * scale
-        spread = ratio(table[:, SECOND:CLOUD_SUMS] * mass - first[:, left] * first[:, right], mass**2) * scale[left] * scale[right]
+        spread = (
+            ratio(table[:, SECOND:CLOUD_SUMS] * mass - first[:, left] * first[:, right], mass**2)
+            * scale[left]
+            * scale[right]
+        )
         residence = np.diff(table[:, CLOUD_SUMS + patches :], axis=0, prepend=0).astype(float)
         periods = np.diff(engine.tallies.period(engine.problem.start, times), prepend=0)[:, None]
         volumes = engine.mesh.cell_volumes[self.probe_cells]
@@ -100,8 +114,12 @@ class History:
             "history/position_covariance": spread[:, :6],
             "history/velocity_covariance": spread[:, 6:12],
             "history/position_velocity_covariance": spread[:, 12:],
-            "history/patch_mass": table[:, CLOUD_SUMS : CLOUD_SUMS + patches].astype(float) * engine.tallies.kilograms,
-            "history/probes": residence * (units.mass * units.time / CELL_SCALE) / np.where(periods > 0, periods, np.nan) / volumes,
+            "history/patch_mass": table[:, CLOUD_SUMS : CLOUD_SUMS + patches].astype(float)
+            * engine.tallies.kilograms,
+            "history/probes": residence
+            * (units.mass * units.time / CELL_SCALE)
+            / np.where(periods > 0, periods, np.nan)
+            / volumes,
             "probes/cell": self.probe_cells,
             "trajectories/id": tracks[:, 0].astype(np.int64),
             "trajectories/time": tracks[:, 1],

@@ -82,16 +82,24 @@ def columns(engine: Engine, block: Block) -> dict[str, Array]:
     def column(name: str) -> Array:
         return np.ascontiguousarray(to_host(np.take(block[name], order, axis=block[name].ndim - 1)).T)
 
-    named = {name: column(name) for name in ("id", "position", "velocity", "cell", "source", "diameter", "fluid_velocity") if name in block}
+    named = {
+        name: column(name)
+        for name in ("id", "position", "velocity", "cell", "source", "diameter", "fluid_velocity")
+        if name in block
+    }
     named |= {"mass": column("mass_now"), "age": column("clock") - column("birth")}
     if "turns" in block:
-        named["unwrapped_position"] = engine.mesh.from_local(engine.boundaries.unwrap(named["position"], column("turns")))
+        named["unwrapped_position"] = engine.mesh.from_local(
+            engine.boundaries.unwrap(named["position"], column("turns"))
+        )
     named["position"] = engine.mesh.from_local(named["position"])
     return named
 
 
 def no_columns(engine: Engine) -> dict[str, Array]:
-    block = {name: engine.backend.upload(array) for name, array in empty_block(engine.backend.features).items()}
+    block = {
+        name: engine.backend.upload(array) for name, array in empty_block(engine.backend.features).items()
+    }
     return columns(engine, engine.completed(block))
 
 
@@ -109,7 +117,10 @@ def active_particles(engine: Engine) -> Particles:
             points[own] = emitter.origins(engine.problem.seed, named["id"][own] - emitter.first_id)[0]
         return engine.mesh.from_local(points)
 
-    return Particles(**{"diameter": None, "fluid_velocity": None, "unwrapped_position": named["position"], **named}, _origins=origins)  # type: ignore[arg-type]
+    return Particles(
+        **{"diameter": None, "fluid_velocity": None, "unwrapped_position": named["position"], **named},
+        _origins=origins,
+    )  # type: ignore[arg-type]
 
 
 def finished_particles(engine: Engine, blocks: list[Block]) -> Finished:

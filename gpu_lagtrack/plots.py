@@ -50,14 +50,25 @@ class Plots:
         """A slice across the axis ``normal``; by default along the plume and through its peak."""
         values = self.results.concentration
         if not values.any():
-            raise InputError("The concentration is zero everywhere: no particle was active in the tally's period.")
+            raise InputError(
+                "The concentration is zero everywhere: no particle was active in the tally's period."
+            )
         axis = self._normal(normal)
         at = float(self.mesh.cell_centers[values.argmax(), axis]) if at is None else at
         figure, axes, cells, extent = self._slice(axis, at)
         shown = np.ma.masked_where((cells < 0) | (values[cells] <= 0), values[cells])
         peak = shown.max() if shown.count() else values.max()
-        image = axes.imshow(shown, norm=LogNorm(peak / 10**DECADES, peak), cmap="magma_r", origin="lower", extent=extent, aspect=axes.get_aspect())
-        figure.colorbar(image, ax=axes, label="concentration (kg/m³)", cax=axes.inset_axes((1.02, 0, 0.025, 1)))
+        image = axes.imshow(
+            shown,
+            norm=LogNorm(peak / 10**DECADES, peak),
+            cmap="magma_r",
+            origin="lower",
+            extent=extent,
+            aspect=axes.get_aspect(),
+        )
+        figure.colorbar(
+            image, ax=axes, label="concentration (kg/m³)", cax=axes.inset_axes((1.02, 0, 0.025, 1))
+        )
         axes.set_title(f"Mean concentration at {AXES[axis]} = {at:.4g} m")
         return figure
 
@@ -65,10 +76,14 @@ class Plots:
         """The sampled paths, seen along the axis ``normal``."""
         self._need("trajectories", "trajectories=50 in Simulation, and every in run")
         paths, axis = self.results.trajectories, self._normal(normal)
-        figure, axes, _, _ = self._slice(axis, float(np.median(paths["position"][:, axis]).clip(*self.mesh.bounds[:, axis])))
+        figure, axes, _, _ = self._slice(
+            axis, float(np.median(paths["position"][:, axis]).clip(*self.mesh.bounds[:, axis]))
+        )
         flat = np.delete(paths["position"], axis, axis=1)
         same = np.flatnonzero(np.diff(paths["id"]) == 0)
-        lines = LineCollection(list(np.stack([flat[same], flat[same + 1]], axis=1)), array=paths["time"][same], linewidths=0.8)
+        lines = LineCollection(
+            list(np.stack([flat[same], flat[same + 1]], axis=1)), array=paths["time"][same], linewidths=0.8
+        )
         axes.add_collection(lines)
         axes.scatter(*flat.T, c=paths["time"], s=3)
         axes.update_datalim(flat)
@@ -81,7 +96,11 @@ class Plots:
         """The cloud's mass, centre and spread over time."""
         self._need("moments", "every in run")
         history, figure = self.results.history, Picture(figsize=(10, 3.2), layout="constrained")
-        curves = history["mass"], history["mean_position"], np.sqrt(history["position_covariance"][:, :3].clip(0))
+        curves = (
+            history["mass"],
+            history["mean_position"],
+            np.sqrt(history["position_covariance"][:, :3].clip(0)),
+        )
         labels = "active mass (kg)", "centre (m)", "standard deviation (m)"
         for axes, values, label in zip(figure.subplots(1, 3), curves, labels, strict=True):
             axes.plot(history["time"], values)
@@ -101,14 +120,19 @@ class Plots:
     def probes(self) -> Figure:
         self._need("probes", "probes in Tally, and every in run")
         history = self.results.history
-        curves = {name: (history["time"], values) for name, values in zip(self.results.info["probes"], history["probes"].T, strict=True)}
+        curves = {
+            name: (history["time"], values)
+            for name, values in zip(self.results.info["probes"], history["probes"].T, strict=True)
+        }
         return _lines(curves, {"drawstyle": "steps-pre"}, xlabel="time (s)", ylabel="concentration (kg/m³)")
 
     def efficiency(self) -> Figure:
         """Where each size of particle ended."""
         self._need("efficiency", "inertial particles that reach an open or stick patch")
         curves = {patch: self.results.collection_efficiency(patch) for patch in self._reached()}
-        return _lines(curves, {"marker": "o"}, xlabel="diameter (m)", ylabel="share of the released mass", xscale="log")
+        return _lines(
+            curves, {"marker": "o"}, xlabel="diameter (m)", ylabel="share of the released mass", xscale="log"
+        )
 
     def _need(self, plot: str, cure: str) -> None:
         if plot not in self.available():
@@ -138,17 +162,31 @@ class Plots:
         ratio = (high - low)[1] / (high - low)[0]
         drawn = float(np.clip(ratio, 0.1, 2))
         counts = int(np.sqrt(PIXELS / drawn)), int(np.sqrt(PIXELS * drawn))
-        grid = np.meshgrid(*(a + (np.arange(n) + 0.5) * (b - a) / n for a, b, n in zip(low, high, counts, strict=True)))
-        cells = self.mesh.locate(np.insert(np.stack(grid, axis=-1).reshape(-1, 2), axis, at, axis=1)).reshape(grid[0].shape)
+        grid = np.meshgrid(
+            *(a + (np.arange(n) + 0.5) * (b - a) / n for a, b, n in zip(low, high, counts, strict=True))
+        )
+        cells = self.mesh.locate(np.insert(np.stack(grid, axis=-1).reshape(-1, 2), axis, at, axis=1)).reshape(
+            grid[0].shape
+        )
         width = min(7.5, 6 / drawn)
         figure = Picture(figsize=(width + 2, width * drawn + 1.1), layout="constrained")
         axes, extent = figure.subplots(), (low[0], high[0], low[1], high[1])
-        axes.imshow(np.ma.masked_where(cells >= 0, np.full(cells.shape, float(SOLID))), cmap="gray", vmin=0, vmax=1, origin="lower", extent=extent, aspect=drawn / ratio)
+        axes.imshow(
+            np.ma.masked_where(cells >= 0, np.full(cells.shape, float(SOLID))),
+            cmap="gray",
+            vmin=0,
+            vmax=1,
+            origin="lower",
+            extent=extent,
+            aspect=drawn / ratio,
+        )
         axes.set(xlabel=f"{AXES[kept[0]]} (m)", ylabel=f"{AXES[kept[1]]} (m)")
         return figure, axes, cells, extent
 
 
-def _lines(curves: dict[str, tuple[Array, Array]], style: dict[str, Any] | None = None, **settings: str) -> Figure:
+def _lines(
+    curves: dict[str, tuple[Array, Array]], style: dict[str, Any] | None = None, **settings: str
+) -> Figure:
     figure = Picture(figsize=(6, 3.8), layout="constrained")
     axes = figure.subplots()
     lines = [axes.plot(*curve, **(style or {}))[0] for curve in curves.values()]

@@ -40,12 +40,21 @@ def describe_mesh(mesh: Mesh) -> Iterator[str]:
         }
     )
     yield "Patches:"
-    yield from _rows({name: f"{len(faces):>9,} faces  {describe(mesh.patch_kinds.get(name))}" for name, faces in mesh.patches.items()})
+    yield from _rows(
+        {
+            name: f"{len(faces):>9,} faces  {describe(mesh.patch_kinds.get(name))}"
+            for name, faces in mesh.patches.items()
+        }
+    )
 
 
 def describe_flow(flow: Flow) -> Iterator[str]:
-    yield f"Flow: {'turbulent' if flow.is_turbulent else 'laminar'}" + ("" if flow.time is None else f", at time {flow.time:g}")
-    yield from _rows({name: _range(norm(values) if values.ndim > 1 else values) for name, values in flow.fields.items()})
+    yield f"Flow: {'turbulent' if flow.is_turbulent else 'laminar'}" + (
+        "" if flow.time is None else f", at time {flow.time:g}"
+    )
+    yield from _rows(
+        {name: _range(norm(values) if values.ndim > 1 else values) for name, values in flow.fields.items()}
+    )
     yield "Time scales:"
     speed = norm(flow.velocity)
     scales = {"through the mesh": f"about {crossing_time(flow):.3g} s"}
@@ -59,12 +68,26 @@ def describe_flow(flow: Flow) -> Iterator[str]:
 def describe_run(results: Results, seconds: float) -> Iterator[str]:
     counts, mass = results.counts, results.mass_balance
     yield f"Reached {results.time:g} s in {seconds:.1f} s on the {results.backend} backend ({counts.substeps:,} sub-steps)."
-    rows = {name: f"{getattr(counts, name):>13,}  {mass[name]:.6g} kg" for name in ("released", "active", "escaped", "deposited")}
-    yield from _rows(rows | {"lost": f"{counts.lost:>13,}"} | ({"decayed": f"{'':>13}  {mass['decayed']:.6g} kg"} if mass["decayed"] else {}))
+    rows = {
+        name: f"{getattr(counts, name):>13,}  {mass[name]:.6g} kg"
+        for name in ("released", "active", "escaped", "deposited")
+    }
+    yield from _rows(
+        rows
+        | {"lost": f"{counts.lost:>13,}"}
+        | ({"decayed": f"{'':>13}  {mass['decayed']:.6g} kg"} if mass["decayed"] else {})
+    )
     reached = {name: value for name, value in results.patch_mass.items() if value}
     if reached:
         yield "Patches:"
-        yield from _rows({name: f"{value:.6g} kg, mean age {results.mean_residence_time(name):.4g} s" for name, value in reached.items()})
+        yield from _rows(
+            {
+                name: f"{value:.6g} kg, mean age {results.mean_residence_time(name):.4g} s"
+                for name, value in reached.items()
+            }
+        )
     if results.info["probes"]:
         yield "Probes:"
-        yield from _rows({name: f"{value:.4g} +- {error:.2g} kg/m3" for name, (value, error) in results.probes.items()})
+        yield from _rows(
+            {name: f"{value:.4g} +- {error:.2g} kg/m3" for name, (value, error) in results.probes.items()}
+        )

@@ -44,8 +44,12 @@ class VolumeSampler:
             doubled = cross(fan.start - fan.center, fan.end - fan.center)
             for side, cells in enumerate(self.sides[part].T):
                 height = shape.faces["center"][part] - take_vectors(mesh.cells["anchor"], cells)
-                volumes[fan.corner, side] = np.abs(dot(doubled, take_vectors(height * (cells >= 0)[:, None], fan.row))) / 6
-        totals = sum_by(self.sides.ravel() + 1, np.add.reduceat(volumes, self.first_corner).ravel(), mesh.n_cells + 1)[1:]
+                volumes[fan.corner, side] = (
+                    np.abs(dot(doubled, take_vectors(height * (cells >= 0)[:, None], fan.row))) / 6
+                )
+        totals = sum_by(
+            self.sides.ravel() + 1, np.add.reduceat(volumes, self.first_corner).ravel(), mesh.n_cells + 1
+        )[1:]
         self.hides_parts = totals > mesh.cell_volumes * (1 + 1e-6)
         cells = np.flatnonzero(self.hides_parts)
         row, codes = shape.sides_of(cells)

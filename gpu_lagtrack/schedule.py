@@ -25,11 +25,16 @@ class Grid:
 
     def after(self, time: float, count: int = 1) -> float:
         """The ``count``-th time of the grid after this one."""
-        return self.origin + (math.floor((time + self._slack(time) - self.origin) / self.spacing) + count) * self.spacing
+        return (
+            self.origin
+            + (math.floor((time + self._slack(time) - self.origin) / self.spacing) + count) * self.spacing
+        )
 
     def check(self, name: str, until: float) -> None:
         if max(abs(until), abs(self.origin)) > MOST_STEPS * self.spacing:
-            raise InputError(f"{name} = {self.spacing:g} s is too short for a clock that reads {until:g} s. Lengthen it.")
+            raise InputError(
+                f"{name} = {self.spacing:g} s is too short for a clock that reads {until:g} s. Lengthen it."
+            )
 
     def _slack(self, time: float) -> float:
         return max(SNAP * min(self.spacing, abs(time - self.origin)), 4 * math.ulp(time))

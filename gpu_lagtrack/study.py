@@ -42,14 +42,20 @@ def run_study(
     folder, team, start = Path(folder), sim._team, sim._engine.problem.start
     path = folder / checkpoint.NAME
     if sim.time != start or sim._legs:
-        raise InputError("run_study needs a simulation that has not run yet. Use sim.results().save(path) for this one.")
+        raise InputError(
+            "run_study needs a simulation that has not run yet. Use sim.results().save(path) for this one."
+        )
     if team.size == 1 and sim._team.comm is None and world() is not None:
         raise InputError("Every MPI rank would write the same files. Pass comm=MPI.COMM_WORLD to Simulation.")
     sim._check_run(until, dt, every)
     checks.number("checkpoint_interval", checkpoint_interval, 0)
     resuming = team.on_root(lambda: check_folder(folder, resume, overwrite))
     if every is None:
-        every = checkpoint.stored_identity(path)["every"] if resuming else dt * max(1, round((until - start) / dt / DEFAULT_SAMPLES))
+        every = (
+            checkpoint.stored_identity(path)["every"]
+            if resuming
+            else dt * max(1, round((until - start) / dt / DEFAULT_SAMPLES))
+        )
     run = {"dt": dt, "every": every, "snapshots": snapshots, "until": until if sim._batch_size else None}
     identity = checkpoint.fingerprint(sim, run)
     if resuming:
@@ -63,13 +69,21 @@ def run_study(
             nonlocal saved_at
             if sampled:
                 output.write_sample()
-            stopping, due = map(any, zip(*team.gather((bool(stops), wall.monotonic() - saved_at >= checkpoint_interval)), strict=True))
+            stopping, due = map(
+                any,
+                zip(
+                    *team.gather((bool(stops), wall.monotonic() - saved_at >= checkpoint_interval)),
+                    strict=True,
+                ),
+            )
             if stopping or due:
                 checkpoint.save(sim, path, identity)
                 saved_at = wall.monotonic()
             if stopping:
                 team.gather(None)  # no rank may end the job before the checkpoint is whole
-                raise InterruptedRunError(f"Stopped at {sim.time:g} s, with a checkpoint in {folder}. Go on with --resume.")
+                raise InterruptedRunError(
+                    f"Stopped at {sim.time:g} s, with a checkpoint in {folder}. Go on with --resume."
+                )
 
         if not resuming:
             watch(False)
@@ -89,7 +103,9 @@ def check_folder(folder: Path, resume: bool, overwrite: bool) -> bool:
         return True
     if (files := own_files(folder)) and not overwrite:
         cure = "There is no checkpoint to resume; use" if resume else "Use --resume to go on,"
-        raise InputError(f"{folder} already holds results ({files[0].name}). {cure} --overwrite to replace them, or another folder.")
+        raise InputError(
+            f"{folder} already holds results ({files[0].name}). {cure} --overwrite to replace them, or another folder."
+        )
     return False
 
 

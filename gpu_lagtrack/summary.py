@@ -13,7 +13,12 @@ from .wide import FRACTION_BITS
 
 
 def summarise(
-    engine: Engine, history: History, time: float, counts: Counts, dropped: Array, legs: list[tuple[float, float, float]]
+    engine: Engine,
+    history: History,
+    time: float,
+    counts: Counts,
+    dropped: Array,
+    legs: list[tuple[float, float, float]],
 ) -> Results:
     team, tallies = engine.team, engine.tallies
     kilograms = tallies.units.mass / 2**FRACTION_BITS
@@ -45,7 +50,8 @@ def summarise(
         "mass": {
             "released": released.sum() * kilograms,
             "active": cloud[MASS] * kilograms,
-            "decayed": cloud[DECAYED] * kilograms + float(tallies.read("decayed", team)[0]) * tallies.kilograms,
+            "decayed": cloud[DECAYED] * kilograms
+            + float(tallies.read("decayed", team)[0]) * tallies.kilograms,
         },
     }
     return Results(engine.mesh, info, arrays)

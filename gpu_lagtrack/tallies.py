@@ -35,7 +35,9 @@ class Tally:
         start = -math.inf if self.start is None else checks.number("The tally's start", self.start)
         if self.end is not None and checks.number("The tally's end", self.end) <= start:
             raise InputError(f"The tally's end ({self.end:g} s) must be after its start ({start:g} s).")
-        points = {name: tuple(checks.vector(f"Probe '{name}'", at).tolist()) for name, at in self.probes.items()}
+        points = {
+            name: tuple(checks.vector(f"Probe '{name}'", at).tolist()) for name, at in self.probes.items()
+        }
         object.__setattr__(self, "probes", points)
 
 
@@ -54,7 +56,9 @@ class Units:
 
 
 class TallyArrays:
-    def __init__(self, mesh: Mesh, tally: Tally | None, sources: int, size_classes: int, units: Units, backend: Backend) -> None:
+    def __init__(
+        self, mesh: Mesh, tally: Tally | None, sources: int, size_classes: int, units: Units, backend: Backend
+    ) -> None:
         self.mesh, self.tally, self.units = mesh, tally, units
         groups = 0 if tally is None else sources if tally.per_source else 1
         self.shapes = {
@@ -66,7 +70,9 @@ class TallyArrays:
         }
         ends = np.cumsum([math.prod(shape) for shape in self.shapes.values()]).tolist()
         self.spans = dict(zip(self.shapes, map(slice, [0, *ends], ends), strict=False))
-        checks.fits_in_memory("The tallies", 16 * ends[-1], "Turn off per_source or motion.", backend.free_memory())
+        checks.fits_in_memory(
+            "The tallies", 16 * ends[-1], "Turn off per_source or motion.", backend.free_memory()
+        )
         self.low, self.high = (backend.upload(aligned_zeros(ends[-1], np.uint64)) for _ in range(2))
 
     def parameters(self) -> dict[str, object]:

@@ -12,7 +12,9 @@ SAFE_DEVIATIONS = 4.0  # between a particle and the nearest change in the flow
 MOST_MIRROR_PLANES = 12
 
 
-def window_bounds(timescale: Array, sigma: Array, sizes: Array, clearance: Array | float, factor: Array) -> Array:
+def window_bounds(
+    timescale: Array, sigma: Array, sizes: Array, clearance: Array | float, factor: Array
+) -> Array:
     """``factor * T_L``, or the time to spread over a distance that does not matter, if that is longer."""
     harmless = np.maximum(NEGLIGIBLE_SPREAD * sizes, clearance / SAFE_DEVIATIONS)
     diffusivity = sigma**2 * timescale
@@ -34,8 +36,12 @@ def distance_to_change(flow: Flow, boundaries: BoundaryTables) -> Array:
         free, shape = boundaries.free, mesh.shape
         fan = shape.fans(changing)
         face_radius = norm((fan.start - fan.center) @ free).max()
-        arms = shape.faces["center"][shape.sides["face"] // 2] - np.repeat(mesh.local_centers, np.diff(shape.first_side), 0)
-        cell_radius = 3 * np.maximum.reduceat(norm(arms @ free), shape.first_side[:-1])  # exact for a tetrahedron
+        arms = shape.faces["center"][shape.sides["face"] // 2] - np.repeat(
+            mesh.local_centers, np.diff(shape.first_side), 0
+        )
+        cell_radius = 3 * np.maximum.reduceat(
+            norm(arms @ free), shape.first_side[:-1]
+        )  # exact for a tetrahedron
         tree = cKDTree(shape.faces["center"][changing] @ free)
         nearest = tree.query(mesh.local_centers[calm] @ free, eps=0.2)[0] / 1.2
         distance[calm] = (nearest - face_radius - cell_radius[calm]).clip(0)

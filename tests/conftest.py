@@ -9,7 +9,14 @@ from hypothesis import HealthCheck, Phase, settings
 
 import gpu_lagtrack as lt
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None, phases=[Phase.explicit, Phase.generate], suppress_health_check=list(HealthCheck))
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    phases=[Phase.explicit, Phase.generate],
+    suppress_health_check=list(HealthCheck),
+)
 settings.load_profile("seeded")
 
 

@@ -65,7 +65,9 @@ class ndarray(np.lib.mixins.NDArrayOperatorsMixin):
 
     def __array_function__(self, function, _, arguments, keywords):
         assert function.__name__ in FUNCTIONS, function.__name__
-        return _wrap(function(*_unwrap(arguments), **{key: _unwrap(value) for key, value in keywords.items()}))
+        return _wrap(
+            function(*_unwrap(arguments), **{key: _unwrap(value) for key, value in keywords.items()})
+        )
 
     def __getattr__(self, name):
         if name not in METHODS:
@@ -138,9 +140,12 @@ KERNEL = re.compile(r'extern "C" __global__ void (?:__launch_bounds__\([^)]*\))?
 
 class RawModule:
     def __init__(self, *, code, options=()):
-        if not isinstance(options, tuple) or not set(options) <= OPTIONS or "#include \"" in code:
+        if not isinstance(options, tuple) or not set(options) <= OPTIONS or '#include "' in code:
             raise TypeError("options must be a tuple of known flags, and the code one string")
-        self.types = {name: [part.split()[-2] for part in signature.split(",")] for name, signature in KERNEL.findall(code)}
+        self.types = {
+            name: [part.split()[-2] for part in signature.split(",")]
+            for name, signature in KERNEL.findall(code)
+        }
         launchers = [
             LAUNCHER.format(
                 name=name,
@@ -171,7 +176,12 @@ class RawModule:
 
 def _check_struct(kind, argument, size):
     struct = getattr(layout, kind.upper())
-    if type(argument) is not np.ndarray or argument.size != 1 or argument.dtype != struct.dtype or not argument.nbytes == size <= 4096:
+    if (
+        type(argument) is not np.ndarray
+        or argument.size != 1
+        or argument.dtype != struct.dtype
+        or not argument.nbytes == size <= 4096
+    ):
         raise TypeError(f"a {kind} goes by value as a structured array of size one")
     on_device = {array._array.ctypes.data for array in list(_live.values())}
     for field in struct.pointers:

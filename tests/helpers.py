@@ -19,9 +19,17 @@ def simulate(flow, *sources, backend="cpu", **settings):
 def duct(cells=(8, 3, 3)):
     """A sheared, unevenly turbulent flow along x through a box of 4 x 1 x 1 m, open at both ends."""
     mesh = lt.Mesh.box(*(np.linspace(0, size, n + 1) for size, n in zip((4, 1, 1), cells, strict=True)))
-    mesh = mesh.with_patches(mesh.patches, dict.fromkeys(mesh.patches, "mirror") | {"xmin": "open", "xmax": "open"})
+    mesh = mesh.with_patches(
+        mesh.patches, dict.fromkeys(mesh.patches, "mirror") | {"xmin": "open", "xmax": "open"}
+    )
     x, y, z = mesh.cell_centers.T
-    return lt.Flow(mesh, np.c_[1 + z, 0.1 * np.sin(x), 0 * x], k=0.05 + 0.1 * y, epsilon=0.03 + 0.05 * z, pressure=-0.1 * x)
+    return lt.Flow(
+        mesh,
+        np.c_[1 + z, 0.1 * np.sin(x), 0 * x],
+        k=0.05 + 0.1 * y,
+        epsilon=0.03 + 0.05 * z,
+        pressure=-0.1 * x,
+    )
 
 
 def assert_none_astray(sim):
@@ -42,11 +50,15 @@ def assert_same_results(a, b):
 
 def assert_same_particles(a, b):
     for name in "id", "position", "velocity", "cell", "mass":
-        np.testing.assert_array_equal(*(p[name] if isinstance(p, dict) else getattr(p, name) for p in (a, b)), err_msg=name)
+        np.testing.assert_array_equal(
+            *(p[name] if isinstance(p, dict) else getattr(p, name) for p in (a, b)), err_msg=name
+        )
 
 
 def command(*arguments, **options):
-    done = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=280, **options)
+    done = subprocess.run(
+        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=280, **options
+    )
     assert "Traceback" not in done.stderr, done.stderr
     return done
 

@@ -14,7 +14,10 @@ from gpu_lagtrack.backends import compiler
 from gpu_lagtrack.backends.cpu import CpuBackend
 from gpu_lagtrack.doctor import agreement
 
-DROPS = {"inertia": lt.Inertia(1000, brownian=True), "boundaries": {"ymin": lt.Rebound(0.5, 0.8), "zmin": "stick"}}
+DROPS = {
+    "inertia": lt.Inertia(1000, brownian=True),
+    "boundaries": {"ymin": lt.Rebound(0.5, 0.8), "zmin": "stick"},
+}
 VARIANTS = {
     "default": {},
     **{scheme: {"scheme": scheme} for scheme in ("cell-to-cell", "single-step", "anticipating")},
@@ -47,12 +50,20 @@ def test_same_trajectories_and_tallies(variant, cupy):
         assert agreement(cpu, other) >= 0.999
         for name, values in cpu.results().arrays.items():
             scale = np.nanmax(np.abs(values), initial=0)
-            np.testing.assert_allclose(other.results().arrays[name], values, atol=1e-4 * scale, err_msg=f"{backend} {name}")
+            np.testing.assert_allclose(
+                other.results().arrays[name], values, atol=1e-4 * scale, err_msg=f"{backend} {name}"
+            )
 
 
-@pytest.mark.parametrize(("name", "until"), [("pitzDaily", 5e-3), ("windAroundBuildings", 10), ("pipeCyclic", 2), ("wedgeJet", 0.05)])
+@pytest.mark.parametrize(
+    ("name", "until"),
+    [("pitzDaily", 5e-3), ("windAroundBuildings", 10), ("pipeCyclic", 2), ("wedgeJet", 0.05)],
+)
 def test_numpy_and_cpu_agree_on_real_flows(case, name, until):
-    cpu, reference = (simulate(case(name), lt.VolumeSource(2000), backend=backend).run(until, until / 4) for backend in ("cpu", "numpy"))
+    cpu, reference = (
+        simulate(case(name), lt.VolumeSource(2000), backend=backend).run(until, until / 4)
+        for backend in ("cpu", "numpy")
+    )
     assert cpu.counts.substeps > 15 * 2000
     assert agreement(cpu, reference) >= 0.999
 
@@ -109,4 +120,7 @@ def test_the_cache_survives_concurrent_starts_damage_and_a_bad_folder(tmp_path, 
 
 
 def test_counts_are_plain_integers(backend):
-    assert {type(count) for count in dataclasses.astuple(simulate(duct(), lt.VolumeSource(10), backend=backend).counts)} == {int}
+    assert {
+        type(count)
+        for count in dataclasses.astuple(simulate(duct(), lt.VolumeSource(10), backend=backend).counts)
+    } == {int}

@@ -51,7 +51,12 @@ def test_the_stand_in_offers_nothing_that_cupy_lacks():
         pytest.skip("CuPy is not installed")
     import cupy
 
-    for name in fake_cupy.FUNCTIONS | {"asarray", "ascontiguousarray", "RawModule", "get_default_memory_pool"}:
+    for name in fake_cupy.FUNCTIONS | {
+        "asarray",
+        "ascontiguousarray",
+        "RawModule",
+        "get_default_memory_pool",
+    }:
         assert callable(getattr(cupy, name))
     for name in fake_cupy.METHODS:
         assert callable(getattr(cupy.ndarray, name))
@@ -77,14 +82,19 @@ def test_only_counters_cross_the_bus_between_events(stand_in):
     sim = simulate(duct(), lt.VolumeSource(5000), backend="cuda", tally=lt.Tally(0.3, motion=True))
     stand_in.traffic.clear()
     sim.run(3, 0.01)
-    assert sim.counts.escaped > 2500 and sim._engine.store.slots == sim.counts.active  # compacted on the device
+    assert (
+        sim.counts.escaped > 2500 and sim._engine.store.slots == sim.counts.active
+    )  # compacted on the device
     assert stand_in.traffic["to_device"] == 0
     assert stand_in.traffic["to_host"] < 200
     assert stand_in.traffic["launches"] == 1
 
 
 def test_a_long_run_is_cut_into_bounded_launches(stand_in):
-    sims = [simulate(duct(), lt.VolumeSource(50), backend=name, boundaries={"xmin": lt.Periodic("xmax")}) for name in ("cuda", "cpu")]
+    sims = [
+        simulate(duct(), lt.VolumeSource(50), backend=name, boundaries={"xmin": lt.Periodic("xmax")})
+        for name in ("cuda", "cpu")
+    ]
     for sim in sims:
         sim.run(20, 0.01)
     assert stand_in.traffic["launches"] > 2000 / sims[0]._engine.backend.budget
@@ -96,7 +106,10 @@ def test_device_fields_never_pass_through_the_host(cupy, model):
     flow = duct((20, 10, 10))
     fields = {name: 1.5 * values for name, values in flow.fields.items()}
     on_device = {name: cupy.asarray(values) for name, values in fields.items()}
-    sims = [simulate(flow, lt.VolumeSource(300), backend=name, model=model).run(0.2, 0.1) for name in ("cuda", "cpu")]
+    sims = [
+        simulate(flow, lt.VolumeSource(300), backend=name, model=model).run(0.2, 0.1)
+        for name in ("cuda", "cpu")
+    ]
     fake_cupy.traffic.clear()
     for sim, given in zip(sims, (on_device, fields), strict=True):
         sim.set_flow(lt.Flow(flow.mesh, **given))
@@ -106,7 +119,10 @@ def test_device_fields_never_pass_through_the_host(cupy, model):
 
 
 def test_each_rank_takes_a_gpu_by_its_local_rank(stand_in):
-    assert [backends.create("cuda", Features(), device=rank).describe()[:11] for rank in (1, 2)] == ["cuda, GPU 1", "cuda, GPU 0"]
+    assert [backends.create("cuda", Features(), device=rank).describe()[:11] for rank in (1, 2)] == [
+        "cuda, GPU 1",
+        "cuda, GPU 0",
+    ]
 
 
 def test_too_much_for_the_gpu_is_refused(stand_in):

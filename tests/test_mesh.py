@@ -6,7 +6,9 @@ import gpu_lagtrack as lt
 from gpu_lagtrack.validation import meshes
 from gpu_lagtrack.validation.exact import CellChecker
 
-CUBE = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0, 0, 1], [1, 0, 1], [1, 1, 1], [0, 1, 1]], float)
+CUBE = np.array(
+    [[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0, 0, 1], [1, 0, 1], [1, 1, 1], [0, 1, 1]], float
+)
 FACES = [[0, 3, 2, 1], [4, 5, 6, 7], [0, 1, 5, 4], [2, 3, 7, 6], [1, 2, 6, 5], [3, 0, 4, 7]]
 
 
@@ -16,7 +18,9 @@ def shuffled(mesh, seed=0):
     faces = np.split(mesh.shape.corners, mesh.shape.faces["first"][1:])
     swap &= mesh.neighbour >= 0
     sides = np.where(swap, [mesh.neighbour, mesh.owner], [mesh.owner, mesh.neighbour])
-    return lt.Mesh.from_faces(mesh.points, [list(f[::-1] if r else f) for f, r in zip(faces, reverse, strict=True)], *sides)
+    return lt.Mesh.from_faces(
+        mesh.points, [list(f[::-1] if r else f) for f, r in zip(faces, reverse, strict=True)], *sides
+    )
 
 
 def u_shape():
@@ -43,7 +47,12 @@ def test_box():
 def test_annulus():
     mesh = lt.Mesh.annulus(1, 2, 3, 12, 0.5)
     assert mesh.cell_volumes.sum() == pytest.approx(0.5 * 6 * np.sin(np.pi / 6) * 3)
-    assert {name: len(faces) for name, faces in mesh.patches.items()} == {"inner": 12, "outer": 12, "zmin": 36, "zmax": 36}
+    assert {name: len(faces) for name, faces in mesh.patches.items()} == {
+        "inner": 12,
+        "outer": 12,
+        "zmin": 36,
+        "zmax": 36,
+    }
     assert mesh.locate([(0, 0, 0.2), (1.1, 0.1, 0.2), (1.5, -0.1, 0.2)]).tolist() == [-1, 0, 34]
 
 
@@ -67,7 +76,9 @@ def test_locate(kind):
 
 def test_the_independent_check_notices_a_wrong_cell():
     mesh = lt.Mesh.box([0, 1, 2], [0, 1], [0, 1])
-    assert CellChecker(mesh).outside(np.array([(0.5, 0.5, 0.5), (1.0001, 0.5, 0.5), (1, 1, 1)]), np.zeros(3, int)).tolist() == [1]
+    assert CellChecker(mesh).outside(
+        np.array([(0.5, 0.5, 0.5), (1.0001, 0.5, 0.5), (1, 1, 1)]), np.zeros(3, int)
+    ).tolist() == [1]
 
 
 def test_a_cell_that_does_not_hold_its_centroid(backend):
@@ -85,7 +96,9 @@ def test_a_cell_that_does_not_hold_its_centroid(backend):
 def test_gradient_of_a_linear_field(kind):
     mesh = meshes.unit_cube(kind, 6)
     inner = ~np.isin(np.arange(mesh.n_cells), mesh.owner[mesh.boundary_faces]) | (kind == "hexahedra")
-    np.testing.assert_allclose(mesh.gradient(mesh.cell_centers @ [1, -2, 3])[inner], [[1, -2, 3]] * inner.sum(), atol=1e-9)
+    np.testing.assert_allclose(
+        mesh.gradient(mesh.cell_centers @ [1, -2, 3])[inner], [[1, -2, 3]] * inner.sum(), atol=1e-9
+    )
 
 
 def test_gradient_in_one_dimension():

@@ -19,7 +19,11 @@ from gpu_lagtrack.reference import propagator
 KNOWN = [
     ([0] * 4, [0] * 2, [0x6627E8D5, 0xE169C58D, 0xBC57AC4C, 0x9B00DBD8]),
     ([0xFFFFFFFF] * 4, [0xFFFFFFFF] * 2, [0x408F276D, 0x41C83B0E, 0xA20BC7C6, 0x6D5451FD]),
-    ([0x243F6A88, 0x85A308D3, 0x13198A2E, 0x03707344], [0xA4093822, 0x299F31D0], [0xD16CFE09, 0x94FDCCEB, 0x5001E420, 0x24126EA1]),
+    (
+        [0x243F6A88, 0x85A308D3, 0x13198A2E, 0x03707344],
+        [0xA4093822, 0x299F31D0],
+        [0xD16CFE09, 0x94FDCCEB, 0x5001E420, 0x24126EA1],
+    ),
 ]
 PROBES = """
 extern "C" void scalar_philox(u32* w) {
@@ -42,7 +46,9 @@ def probes():
 
 @pytest.mark.parametrize(("counter", "key", "answer"), KNOWN)
 def test_philox_gives_the_published_answers(probes, counter, key, answer):
-    assert philox.philox(tuple(np.array([word], np.uint64) for word in counter), key).ravel().tolist() == answer
+    assert (
+        philox.philox(tuple(np.array([word], np.uint64) for word in counter), key).ravel().tolist() == answer
+    )
     for function in probes.scalar_philox, probes.packed_philox:
         words = (ctypes.c_uint32 * 6)(*counter, *key)
         function(words)
@@ -54,7 +60,9 @@ def test_all_64_bits_of_seed_id_and_draw_count(probes):
     for seed, particle, draw in (1, 2, 3), (1 + 2**63, 2, 3), (1, 2 + 2**40, 3), (1, 2, 3 + 2**40):
         drawn = (ctypes.c_float * 9)()
         probes.six_normals(*map(ctypes.c_uint64, (seed, particle, draw)), drawn)
-        np.testing.assert_allclose(drawn[:6], philox.normals(seed, np.array([particle]), draw, 6)[0], atol=1e-6)
+        np.testing.assert_allclose(
+            drawn[:6], philox.normals(seed, np.array([particle]), draw, 6)[0], atol=1e-6
+        )
         seen.add(drawn[0])
     assert len(seen) == 4
 
@@ -78,14 +86,30 @@ def test_coefficients_hold_their_precision_at_any_step():
     x = np.r_[np.geomspace(1e-20, 1e20, 161), np.linspace(0.2, 3, 57)].astype(np.float32)
     with mpmath.workdps(120):
         rows = [
-            (-mpmath.expm1(-v), -mpmath.expm1(-v) / v, 1 + mpmath.expm1(-v) / v, (v - 2 * mpmath.tanh(v / 2)) / v**2)
+            (
+                -mpmath.expm1(-v),
+                -mpmath.expm1(-v) / v,
+                1 + mpmath.expm1(-v) / v,
+                (v - 2 * mpmath.tanh(v / 2)) / v**2,
+            )
             for v in map(mpmath.mpf, x.tolist())
         ]
     lost, kept, lag = propagator.relax(x)
-    np.testing.assert_allclose([lost, kept, lag, propagator.unexplained(x, lost / (2 - lost))], np.array(rows, float).T, rtol=3e-6)
+    np.testing.assert_allclose(
+        [lost, kept, lag, propagator.unexplained(x, lost / (2 - lost))], np.array(rows, float).T, rtol=3e-6
+    )
 
 
-@given(st.lists(st.one_of(st.floats(-1e30, 1e30), st.floats(-(2.0**64), 2.0**64), st.sampled_from([2.0**63, -(2.0**63), 2.0**62])), max_size=30))
+@given(
+    st.lists(
+        st.one_of(
+            st.floats(-1e30, 1e30),
+            st.floats(-(2.0**64), 2.0**64),
+            st.sampled_from([2.0**63, -(2.0**63), 2.0**62]),
+        ),
+        max_size=30,
+    )
+)
 def test_tallies_carry_into_the_high_word(probes, values):
     compiled, reference = np.zeros((2, 2, 1), np.uint64)
     parameters = np.zeros(1, PARAMETERS.dtype)

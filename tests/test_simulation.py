@@ -32,7 +32,13 @@ def test_a_last_short_step_ends_on_time(backend):
 
 def test_open_and_stick_end_particles_on_the_face_and_on_time(backend):
     seeds = lt.Seeds([(0, -0.9, 0.1), (-0.9, 0.5, 0.1), (-0.9, -0.9, 0.1)])
-    sim = simulate(lt.Flow(cube(1, 3), (1, 1, 0)), seeds, backend=backend, boundaries={"xmax": "open", "ymax": "stick"}, keep_finished=True)
+    sim = simulate(
+        lt.Flow(cube(1, 3), (1, 1, 0)),
+        seeds,
+        backend=backend,
+        boundaries={"xmax": "open", "ymax": "stick"},
+        keep_finished=True,
+    )
     ended = sim.run(1.5, 1.5).finished
     assert (sim.counts.active, sim.counts.escaped, sim.counts.deposited) == (1, 1, 1)
     assert ended.fate.tolist() == ["escaped", "deposited"] and ended.patch.tolist() == ["xmax", "ymax"]
@@ -41,45 +47,72 @@ def test_open_and_stick_end_particles_on_the_face_and_on_time(backend):
 
 
 def test_a_mirror_turns_position_and_velocity(backend):
-    sim = simulate(lt.Flow(cube(1, 2), 0, sigma=0, timescale=1e9), lt.Seeds([(0.1, 0.2, 0.3)], [(5, -1, 0)]), backend=backend)
+    sim = simulate(
+        lt.Flow(cube(1, 2), 0, sigma=0, timescale=1e9),
+        lt.Seeds([(0.1, 0.2, 0.3)], [(5, -1, 0)]),
+        backend=backend,
+    )
     np.testing.assert_allclose(sim.run(1.5, 1.5).particles.position, [(-0.4, -0.7, 0.3)], atol=1e-6)
     np.testing.assert_allclose(sim.particles.velocity, [(5, 1, 0)], atol=1e-6)
 
 
 def test_nothing_moves_in_an_empty_direction(backend):
-    sim = simulate(duct((8, 3, 1)), lt.VolumeSource(200), lt.Seeds([(1, 0.5, 0)], [(0, 0, 9)]), backend=backend, boundaries={"zmin": "empty", "zmax": "empty"})
+    sim = simulate(
+        duct((8, 3, 1)),
+        lt.VolumeSource(200),
+        lt.Seeds([(1, 0.5, 0)], [(0, 0, 9)]),
+        backend=backend,
+        boundaries={"zmin": "empty", "zmax": "empty"},
+    )
     moved = sim.run(0.5, 0.25).particles.displacement
     assert not moved[:, 2].any() and moved[:, 1].all()
 
 
 def test_a_patch_of_unknown_kind_is_a_mirror_and_the_run_says_so():
     with pytest.warns(lt.LagtrackWarning, match="mirrors: xmin, ymin"):
-        sim = lt.Simulation(lt.Flow(cube(1), 0), [lt.VolumeSource(count=1)], boundaries={"xmax": "open"}, backend="numpy")
+        sim = lt.Simulation(
+            lt.Flow(cube(1), 0), [lt.VolumeSource(count=1)], boundaries={"xmax": "open"}, backend="numpy"
+        )
     assert sim.boundaries["xmin"] == "mirror"
 
 
 def test_a_non_conformal_pair_needs_another_kind(case):
     with pytest.raises(lt.InputError, match="'side1' is a non-conformal coupling"):
         simulate(case("pipeCyclicAMI"), lt.VolumeSource(10))
-    assert_none_astray(simulate(case("pipeCyclicAMI"), lt.VolumeSource(2000), boundaries={"side1": "mirror", "side2": "mirror"}).run(2, 2))
+    assert_none_astray(
+        simulate(
+            case("pipeCyclicAMI"), lt.VolumeSource(2000), boundaries={"side1": "mirror", "side2": "mirror"}
+        ).run(2, 2)
+    )
 
 
 def test_half_a_turn_needs_its_axis(backend):
     mesh = lt.Mesh.box([-1, 0, 1], [0, 1], [0, 1])
     for name, sign in ("left", -1), ("right", 1):
-        mesh = mesh.with_patch(name, lambda centers, normals, sign=sign: (normals[:, 1] < -0.9) & (sign * centers[:, 0] > 0))
+        mesh = mesh.with_patch(
+            name, lambda centers, normals, sign=sign: (normals[:, 1] < -0.9) & (sign * centers[:, 0] > 0)
+        )
     flow, seeds = lt.Flow(mesh, 0, sigma=0, timescale=1e9), lt.Seeds([(0.5, 0.2, 0.5)], [(0.1, -1, 0)])
     with pytest.raises(lt.InputError, match="give its axis"):
         simulate(flow, seeds, boundaries={"left": lt.Periodic("right")})
-    sim = simulate(flow, seeds, backend=backend, boundaries={"left": lt.Periodic("right", (0, 0, 1), (0, 0, 0))}).run(1, 1)
-    np.testing.assert_allclose([sim.particles.position, sim.particles.displacement], [[(-0.6, 0.8, 0.5)], [(0.1, -1, 0)]], atol=1e-6)
+    sim = simulate(
+        flow, seeds, backend=backend, boundaries={"left": lt.Periodic("right", (0, 0, 1), (0, 0, 0))}
+    ).run(1, 1)
+    np.testing.assert_allclose(
+        [sim.particles.position, sim.particles.displacement], [[(-0.6, 0.8, 0.5)], [(0.1, -1, 0)]], atol=1e-6
+    )
 
 
 def test_a_periodic_seam_with_a_gap_traps_nothing(backend):
     box = lt.Mesh.box([0, 1], [0, 1], [0, 1])
     points = box.points + 1e-6 * np.outer((box.points[:, 0] == 1) * (box.points[:, 1] - 0.5), [1, 0, 0])
     mesh = lt.Mesh.from_faces(points, box.shape.corners.reshape(-1, 4), box.owner, box.neighbour, box.patches)
-    sim = simulate(lt.Flow(mesh, (1, 0, 0)), lt.Seeds([(0.5, 0.1, 0.5)]), backend=backend, boundaries={"xmin": lt.Periodic("xmax")})
+    sim = simulate(
+        lt.Flow(mesh, (1, 0, 0)),
+        lt.Seeds([(0.5, 0.1, 0.5)]),
+        backend=backend,
+        boundaries={"xmin": lt.Periodic("xmax")},
+    )
     assert sim.run(2.5, 0.5).counts.lost == 0
     np.testing.assert_allclose(sim.particles.displacement, [(2.5, 0, 0)], atol=1e-9)
 
@@ -88,17 +121,31 @@ def test_the_langevin_model_feels_the_pressure(backend):
     mesh = cube(50, 3)
     flow = lt.Flow(mesh, 0, sigma=0, timescale=2, pressure=-6 * mesh.cell_centers[:, 0], density=2)
     model = lt.SimplifiedLangevin(driving_acceleration=(0, 1, 0))
-    velocity = simulate(flow, lt.PointSource((0, 0, 0), 1), backend=backend, model=model).run(1, 1).particles.velocity
+    velocity = (
+        simulate(flow, lt.PointSource((0, 0, 0), 1), backend=backend, model=model)
+        .run(1, 1)
+        .particles.velocity
+    )
     np.testing.assert_allclose(velocity, [np.array([3, 1, 0]) * 2 * (1 - np.exp(-0.5))], atol=1e-6)
 
 
-@pytest.mark.parametrize(("model", "timescale", "variance"), [(lt.WellMixed(), 4 / 10.5, 2 / 3), (lt.SimplifiedLangevin(), 1 / 3.125, 0.56)])
+@pytest.mark.parametrize(
+    ("model", "timescale", "variance"),
+    [(lt.WellMixed(), 4 / 10.5, 2 / 3), (lt.SimplifiedLangevin(), 1 / 3.125, 0.56)],
+)
 def test_time_scale_and_variance_of_each_model(backend, model, timescale, variance):
     count = 4000
-    sim = simulate(lt.Flow(cube(100), 0, k=1, omega=1 / 0.09), lt.PointSource((0, 0, 0), count, velocity=(30, 0, 0)), backend=backend, model=model)
+    sim = simulate(
+        lt.Flow(cube(100), 0, k=1, omega=1 / 0.09),
+        lt.PointSource((0, 0, 0), count, velocity=(30, 0, 0)),
+        backend=backend,
+        model=model,
+    )
     velocity, kept = sim.run(0.5, 0.5).particles.velocity, np.exp(-0.5 / timescale)
     assert velocity[:, 0].mean() == pytest.approx(30 * kept, abs=4.5 * np.sqrt(variance / count))
-    assert velocity.var(axis=0).mean() == pytest.approx(variance * (1 - kept**2), rel=4.5 * np.sqrt(2 / (3 * count)))
+    assert velocity.var(axis=0).mean() == pytest.approx(
+        variance * (1 - kept**2), rel=4.5 * np.sqrt(2 / (3 * count))
+    )
 
 
 def test_the_langevin_model_takes_two_thirds_of_k_from_the_pressure():
@@ -137,8 +184,12 @@ def test_a_series_is_read_once_as_the_run_reaches_it(backend):
 
 
 def test_the_langevin_model_lags_behind_an_accelerating_flow(backend):
-    series = lt.FlowSeries([0, 2], [lt.Flow(cube(50), (speed, 0, 0), sigma=0, timescale=1) for speed in (0, 2)])
-    sim = simulate(series, lt.PointSource((0, 0, 0), 1), backend=backend, model=lt.SimplifiedLangevin()).run(2, 2)
+    series = lt.FlowSeries(
+        [0, 2], [lt.Flow(cube(50), (speed, 0, 0), sigma=0, timescale=1) for speed in (0, 2)]
+    )
+    sim = simulate(series, lt.PointSource((0, 0, 0), 1), backend=backend, model=lt.SimplifiedLangevin()).run(
+        2, 2
+    )
     np.testing.assert_allclose(sim.particles.velocity, [(1 + np.exp(-2), 0, 0)], atol=1e-6)
     np.testing.assert_allclose(sim.particles.position, [(1 - np.exp(-2), 0, 0)], atol=1e-6)
 
@@ -146,16 +197,26 @@ def test_the_langevin_model_lags_behind_an_accelerating_flow(backend):
 def test_the_unsteady_elbow_does_not_depend_on_the_step(data):
     series = lt.read_series(data / "openfoam/elbow")
     assert series.times.tolist() == [0, 2.5, 5, 7.5, 10]
-    coarse, fine = (simulate(series, lt.PatchSource("velocity-inlet-6", 500, end=5)).run(10, dt) for dt in (10, 0.01))
+    coarse, fine = (
+        simulate(series, lt.PatchSource("velocity-inlet-6", 500, end=5)).run(10, dt) for dt in (10, 0.01)
+    )
     assert_none_astray(coarse)
-    assert np.median(np.linalg.norm(coarse.particles.position - fine.particles.position, axis=1)) < 0.02  # cells are 2 m wide
+    assert (
+        np.median(np.linalg.norm(coarse.particles.position - fine.particles.position, axis=1)) < 0.02
+    )  # cells are 2 m wide
 
 
 def test_batches_give_the_same_tallies(backend):
     def results(**settings):
         sources = lt.VolumeSource(130), lt.PatchSource("xmin", 170, end=1, rate=3)
         tally = lt.Tally(0.3, motion=True, probes={"a": (2, 0.5, 0.5)})
-        return simulate(duct(), *sources, backend=backend, tally=tally, trajectories=7, decay_rate=0.1, **settings).run(2, 0.3, every=0.7).results()
+        return (
+            simulate(
+                duct(), *sources, backend=backend, tally=tally, trajectories=7, decay_rate=0.1, **settings
+            )
+            .run(2, 0.3, every=0.7)
+            .results()
+        )
 
     assert_same_results(results(), results(batch_size=110))
 
@@ -164,7 +225,9 @@ def test_memory_follows_the_active_particles(monkeypatch):
     monkeypatch.setattr("gpu_lagtrack.engine.BLOCK_SIZE", 1000)
     sim, slots = simulate(duct(), lt.PatchSource("xmin", 50_000, end=500)), []
     add = sim._engine.store.add
-    monkeypatch.setattr(sim._engine.store, "add", lambda block: add(block) or slots.append(sim._engine.store.slots))
+    monkeypatch.setattr(
+        sim._engine.store, "add", lambda block: add(block) or slots.append(sim._engine.store.slots)
+    )
     assert sim.run(500, 500).counts.released == 50_000
     assert max(slots) < 2000
 
@@ -172,7 +235,10 @@ def test_memory_follows_the_active_particles(monkeypatch):
 @pytest.mark.parametrize(
     ("fields", "message"),
     [
-        ({"velocity": [[0, 0, 0]] * 7 + [[0, np.nan, 0]]}, r"'velocity' is NaN .* cell 7, at \(0.5, 0.5, 0.5\)"),
+        (
+            {"velocity": [[0, 0, 0]] * 7 + [[0, np.nan, 0]]},
+            r"'velocity' is NaN .* cell 7, at \(0.5, 0.5, 0.5\)",
+        ),
         ({"velocity": np.zeros((5, 3))}, r"shape \(5, 3\), and the mesh has 8 cells"),
         ({"k": [1] * 7 + [-0.1], "epsilon": 1}, "'k' is negative in cell 7"),
         ({"k": 1, "epsilon": -1}, "'epsilon' is negative"),
@@ -187,7 +253,9 @@ def test_bad_fields(fields, message):
 
 
 def test_round_off_and_zeros_in_the_turbulence_are_fine(backend):
-    flow = lt.Flow(cube(1, 2), (0.1, 0, 0), k=[1, 0, -1e-15, 1, 1e-40, 1, 0, 1], epsilon=[1, 1, 0, 0, 1, 1e-40, 0, 1e20])
+    flow = lt.Flow(
+        cube(1, 2), (0.1, 0, 0), k=[1, 0, -1e-15, 1, 1e-40, 1, 0, 1], epsilon=[1, 1, 0, 0, 1, 1e-40, 0, 1e20]
+    )
     assert flow.k.min() == 0
     sim = simulate(flow, lt.VolumeSource(200), backend=backend).run(2, 1)
     assert_none_astray(sim)
@@ -216,7 +284,17 @@ def test_bad_settings(settings, message):
         simulate(duct(), lt.VolumeSource(5), **{"backend": "numpy", **settings})
 
 
-@pytest.mark.parametrize(("until", "dt", "message"), [(1, 0, "dt must be positive"), (1, -1, "dt"), (1, np.nan, "dt"), (-1, 1, "already at 0"), (np.inf, 1, "until"), (1, 1e-20, "too short")])
+@pytest.mark.parametrize(
+    ("until", "dt", "message"),
+    [
+        (1, 0, "dt must be positive"),
+        (1, -1, "dt"),
+        (1, np.nan, "dt"),
+        (-1, 1, "already at 0"),
+        (np.inf, 1, "until"),
+        (1, 1e-20, "too short"),
+    ],
+)
 def test_bad_times(until, dt, message):
     with pytest.raises(lt.InputError, match=message):
         simulate(duct(), lt.VolumeSource(5), backend="numpy").run(until, dt)

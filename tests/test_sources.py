@@ -36,7 +36,15 @@ def test_box_and_sphere_fill_their_part_of_the_mesh():
     x, y, z = released(flow, lt.BoxSource((0.5, -9, 0.25), (9, 0.5, 0.25), COUNT)).position.T
     assert_uniform(np.r_[2 * x - 1, 2 * y])
     assert (z == 0.25).all()
-    assert_uniform((np.linalg.norm(released(flow, lt.SphereSource((0, 0.5, 0.5), 0.4, COUNT)).position - [0, 0.5, 0.5], axis=1) / 0.4) ** 3)
+    assert_uniform(
+        (
+            np.linalg.norm(
+                released(flow, lt.SphereSource((0, 0.5, 0.5), 0.4, COUNT)).position - [0, 0.5, 0.5], axis=1
+            )
+            / 0.4
+        )
+        ** 3
+    )
 
 
 def test_patch_by_area_and_by_flux():
@@ -51,7 +59,12 @@ def test_patch_by_area_and_by_flux():
 
 def test_ids_follow_the_sources_and_velocities_the_equilibrium(backend):
     flow = lt.Flow(cube(1), (1, 2, 3), k=6, epsilon=1)
-    particles = simulate(flow, lt.Seeds([(0, 0, 0), (0.5, 0, 0)], [(4, 5, 6), (7, 8, 9)]), lt.PointSource((0, 0, 0.5), COUNT), backend=backend).particles
+    particles = simulate(
+        flow,
+        lt.Seeds([(0, 0, 0), (0.5, 0, 0)], [(4, 5, 6), (7, 8, 9)]),
+        lt.PointSource((0, 0, 0.5), COUNT),
+        backend=backend,
+    ).particles
     np.testing.assert_array_equal(particles.id, np.arange(COUNT + 2))
     np.testing.assert_array_equal(particles.position[1:3], [(0.5, 0, 0), (0, 0, 0.5)])
     np.testing.assert_array_equal(particles.velocity[:2], [(4, 5, 6), (7, 8, 9)])
@@ -59,34 +72,52 @@ def test_ids_follow_the_sources_and_velocities_the_equilibrium(backend):
 
 
 def test_a_continuous_source_does_not_bead_at_a_large_step(backend):
-    sim = simulate(lt.Flow(cube(20, 3), (1, 0, 0)), lt.PointSource((0, 0, 0), 100, start=2, end=12, rate=0.3), backend=backend)
+    sim = simulate(
+        lt.Flow(cube(20, 3), (1, 0, 0)),
+        lt.PointSource((0, 0, 0), 100, start=2, end=12, rate=0.3),
+        backend=backend,
+    )
     assert sim.counts.released == 0 and sim.particles.position.shape == (0, 3)
     np.testing.assert_allclose(sim.run(7, 50).particles.position[:, 0], 4.95 - 0.1 * np.arange(50))
     assert sim.run(15, 50).particles.mass.sum() == pytest.approx(3)
 
 
 def test_seeds_with_their_own_times_and_masses(backend):
-    sim = simulate(lt.Flow(cube(20), (1, 0, 0)), lt.Seeds(np.zeros((3, 3)), times=[5, 0, 1.5], masses=[1, 2, 3]), backend=backend).run(2, 2)
+    sim = simulate(
+        lt.Flow(cube(20), (1, 0, 0)),
+        lt.Seeds(np.zeros((3, 3)), times=[5, 0, 1.5], masses=[1, 2, 3]),
+        backend=backend,
+    ).run(2, 2)
     assert (sim.particles.id.tolist(), sim.particles.mass.tolist()) == ([1, 2], [2, 3])
     np.testing.assert_allclose(sim.particles.position[:, 0], [2, 0.5])
 
 
 def test_diameters():
     def sample(diameter, count=COUNT):
-        return released(lt.Flow(cube(1), 0), lt.PointSource((0, 0, 0), count, diameter=diameter, mass=8), inertia=lt.Inertia(1000))
+        return released(
+            lt.Flow(cube(1), 0),
+            lt.PointSource((0, 0, 0), count, diameter=diameter, mass=8),
+            inertia=lt.Inertia(1000),
+        )
 
     assert_uniform(stats.lognorm.cdf(sample(lt.LogNormal(1e-5, 2)).diameter, np.log(2), scale=1e-5))
     assert_uniform(stats.weibull_min.cdf(sample(lt.RosinRammler(1e-4, 3)).diameter, 3, scale=1e-4))
     by_mass = sample(lt.LogNormal(1e-5, 1.3, basis="number")).diameter
     assert np.average(np.log(by_mass), weights=by_mass**-3) == pytest.approx(np.log(1e-5), abs=0.015)
     listed = sample(lt.SizeList([1e-6, 2e-6], weights=[3, 1]), 5)
-    assert (listed.diameter.tolist(), listed.mass.tolist()) == ([1e-6, 2e-6, 1e-6, 2e-6, 1e-6], [2, 1, 2, 1, 2])
+    assert (listed.diameter.tolist(), listed.mass.tolist()) == (
+        [1e-6, 2e-6, 1e-6, 2e-6, 1e-6],
+        [2, 1, 2, 1, 2],
+    )
 
 
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: lt.PointSource((9, 0, 0), 1), r"\(9, 0, 0\) is outside the mesh.* spans \(0, 0, 0\) to \(4, 1, 1\)"),
+        (
+            lambda: lt.PointSource((9, 0, 0), 1),
+            r"\(9, 0, 0\) is outside the mesh.* spans \(0, 0, 0\) to \(4, 1, 1\)",
+        ),
         (lambda: lt.Seeds([(1, 0, 0), (1, 2, 0)]), r"Seed 1 .* \(1, 2, 0\) is outside"),
         (lambda: lt.BoxSource((5, 0, 0), (6, 1, 1), 1), "outside the mesh"),
         (lambda: lt.SphereSource((9, 9, 9), 1, 1), "outside the mesh"),

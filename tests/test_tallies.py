@@ -12,10 +12,19 @@ def pipe():
 
 @pytest.mark.parametrize("dt", [0.13, 100])
 def test_plug_flow(backend, dt):
-    sources = lt.PatchSource("xmin", 400, rate=3, end=10, name="a"), lt.PointSource((2, 1, 0.5), 400, rate=1e-6, end=10)
+    sources = (
+        lt.PatchSource("xmin", 400, rate=3, end=10, name="a"),
+        lt.PointSource((2, 1, 0.5), 400, rate=1e-6, end=10),
+    )
     tally = lt.Tally(3, 8, motion=True, per_source=True, probes={"p": (0.5, 1, 0.5)})
-    results = simulate(pipe(), *sources, backend=backend, tally=tally, boundaries={"xmax": "open"}).run(15, dt, every=5).results()
-    np.testing.assert_allclose(results.cells["concentration_by_source"], [[0.75] * 4, [0, 0, 2.5e-7, 2.5e-7]], rtol=1e-3, atol=1e-12)
+    results = (
+        simulate(pipe(), *sources, backend=backend, tally=tally, boundaries={"xmax": "open"})
+        .run(15, dt, every=5)
+        .results()
+    )
+    np.testing.assert_allclose(
+        results.cells["concentration_by_source"], [[0.75] * 4, [0, 0, 2.5e-7, 2.5e-7]], rtol=1e-3, atol=1e-12
+    )
     np.testing.assert_allclose(results.concentration, 0.75, rtol=1e-3)
     np.testing.assert_allclose(results.cells["velocity"], [(2, 0, 0)] * 4, atol=1e-9)
     np.testing.assert_allclose(results.cells["age"], [0.25, 0.75, 1.25, 1.75], rtol=1e-3)
@@ -29,10 +38,19 @@ def test_plug_flow(backend, dt):
 
 
 def test_decay(backend):
-    sim = simulate(pipe(), lt.PatchSource("xmin", 1, mass=5), backend=backend, decay_rate=0.7, tally=lt.Tally(motion=True), boundaries={"xmax": "stick"})
+    sim = simulate(
+        pipe(),
+        lt.PatchSource("xmin", 1, mass=5),
+        backend=backend,
+        decay_rate=0.7,
+        tally=lt.Tally(motion=True),
+        boundaries={"xmax": "stick"},
+    )
     assert sim.run(1, 1).particles.mass == pytest.approx(5 * np.exp(-0.7))
     results = sim.run(4, 3).results()
-    np.testing.assert_allclose(results.concentration, -5 * np.diff(np.exp(-0.35 * np.arange(5))) / 0.7 / 2 / 4, rtol=2e-4)
+    np.testing.assert_allclose(
+        results.concentration, -5 * np.diff(np.exp(-0.35 * np.arange(5))) / 0.7 / 2 / 4, rtol=2e-4
+    )
     assert results.mass_balance["deposited"] == pytest.approx(5 * np.exp(-1.4), rel=1e-4)
 
 
@@ -46,21 +64,41 @@ def test_mass_balances_to_round_off(backend):
 
 def test_standard_error_and_covariance_in_a_stirred_box(backend):
     flow = lt.Flow(cube(1, 6), 0, sigma=0.5, timescale=0.4)
-    cells = simulate(flow, lt.VolumeSource(4000), backend=backend, tally=lt.Tally(motion=True)).run(1, 1).results().cells
+    cells = (
+        simulate(flow, lt.VolumeSource(4000), backend=backend, tally=lt.Tally(motion=True))
+        .run(1, 1)
+        .results()
+        .cells
+    )
     scatter = np.sqrt(np.mean((cells["concentration"] - 1 / 8) ** 2))
     # 216 correlated cells: the scatter is itself known to about 8%.
     assert scatter == pytest.approx(np.sqrt(np.mean(cells["concentration_error"] ** 2)), rel=0.3)
-    squares = np.average(cells["velocity_covariance"][:, :3] + cells["velocity"] ** 2, axis=0, weights=cells["concentration"])
+    squares = np.average(
+        cells["velocity_covariance"][:, :3] + cells["velocity"] ** 2, axis=0, weights=cells["concentration"]
+    )
     np.testing.assert_allclose(squares, 0.25, rtol=4.5 * np.sqrt(2 / 4000))
     assert np.abs(cells["velocity_covariance"][:, 3:].mean(axis=0)).max() < 4.5 * 0.25 / np.sqrt(4000)
 
 
 def test_cloud_moments_far_from_the_origin(backend):
     nodes = 4e6 + np.arange(-50, 51, 25.0)
-    sim = simulate(lt.Flow(lt.Mesh.box(nodes, nodes, nodes), (1, 0, 0), sigma=0.01, timescale=1), lt.PointSource([4e6] * 3, 500), backend=backend, trajectories=5)
+    sim = simulate(
+        lt.Flow(lt.Mesh.box(nodes, nodes, nodes), (1, 0, 0), sigma=0.01, timescale=1),
+        lt.PointSource([4e6] * 3, 500),
+        backend=backend,
+        trajectories=5,
+    )
     results, particles = sim.run(1, 0.25, every=0.4).results(), sim.particles
     np.testing.assert_allclose(results.history["time"], [0, 0.4, 0.8, 1])
-    np.testing.assert_allclose(results.history["mean_position"][-1], particles.position.mean(axis=0), atol=1e-7, rtol=0)
-    np.testing.assert_allclose(results.history["position_covariance"][-1, :3], particles.position.var(axis=0), rtol=1e-6)
-    np.testing.assert_allclose(results.history["velocity_covariance"][-1, 3], np.cov(particles.velocity.T, bias=True)[0, 1], rtol=1e-9)
+    np.testing.assert_allclose(
+        results.history["mean_position"][-1], particles.position.mean(axis=0), atol=1e-7, rtol=0
+    )
+    np.testing.assert_allclose(
+        results.history["position_covariance"][-1, :3], particles.position.var(axis=0), rtol=1e-6
+    )
+    np.testing.assert_allclose(
+        results.history["velocity_covariance"][-1, 3],
+        np.cov(particles.velocity.T, bias=True)[0, 1],
+        rtol=1e-9,
+    )
     np.testing.assert_array_equal(results.trajectories["position"][3::4], particles.position[::100])

@@ -7,7 +7,17 @@ from gpu_lagtrack.validation import suite
 from gpu_lagtrack.validation.bench import Bench
 
 # These need thousands of sub-steps in a row, which is slow without compiled kernels.
-LONG = {"point-source", "couette", "puffs", "well-mixed", "unstructured", "layer", "falling", "plume", "oscillating"}
+LONG = {
+    "point-source",
+    "couette",
+    "puffs",
+    "well-mixed",
+    "unstructured",
+    "layer",
+    "falling",
+    "plume",
+    "oscillating",
+}
 
 
 def assert_passes(bench):

@@ -43,7 +43,9 @@ def distorted(kind, distortion):
     mesh = hanging_nodes() if kind == "hanging nodes" else meshes.unit_cube(kind, 4)
     matrix, offset = DISTORTIONS[distortion]
     offsets = np.r_[mesh.shape.faces["first"], len(mesh.shape.corners)]
-    return mesh, lt.Mesh(mesh.points @ matrix.T + offset, offsets, mesh.shape.corners, mesh.owner, mesh.neighbour)
+    return mesh, lt.Mesh(
+        mesh.points @ matrix.T + offset, offsets, mesh.shape.corners, mesh.owner, mesh.neighbour
+    )
 
 
 def awkward_points(mesh, rng, count):
@@ -81,7 +83,11 @@ def test_awkward_starts_flows_and_meshes(backend):
         st.integers(0, 2**32),
     )
     def attack(kind, distortion, field, sigma, dt, seed):
-        (plain, mesh), matrix, rng = distorted(kind, distortion), DISTORTIONS[distortion][0], np.random.default_rng(seed)
+        (plain, mesh), matrix, rng = (
+            distorted(kind, distortion),
+            DISTORTIONS[distortion][0],
+            np.random.default_rng(seed),
+        )
         turbulence = {"sigma": sigma * np.linalg.svd(matrix)[1][-1], "timescale": 0.3} if sigma else {}
         flow = lt.Flow(mesh, velocity_field(field, plain.cell_centers, rng) @ matrix.T, **turbulence)
         sim = simulate(flow, lt.Seeds(awkward_points(mesh, rng, 8)), backend=backend, seed=seed)
@@ -113,21 +119,33 @@ def test_cells_that_flow_into_each_other_drop_no_time(backend):
 
 
 def test_crossings_of_an_advancing_particle_are_not_capped():
-    sim = simulate(lt.Flow(lt.Mesh.box(np.arange(30_001), [0, 1], [0, 1]), (1, 0, 0)), lt.Seeds([(0.5, 0.5, 0.5)]))
+    sim = simulate(
+        lt.Flow(lt.Mesh.box(np.arange(30_001), [0, 1], [0, 1]), (1, 0, 0)), lt.Seeds([(0.5, 0.5, 0.5)])
+    )
     assert sim.run(29_000, 29_000).particles.cell.tolist() == [29_000]
 
 
 @pytest.mark.parametrize("name", FVCA6)
 def test_dispersion_on_the_fvca6_meshes(data, name):
     mesh, bench = lt.read_mesh(data / "public/fvca6" / f"{name}.msh"), Bench("cpu", 0.1)
-    assert mesh.cell_volumes.sum() == pytest.approx({"RandMesh4": 1.020982, "WellMesh_1": 13499.521227}.get(name, 1), rel=1e-4)
+    assert mesh.cell_volumes.sum() == pytest.approx(
+        {"RandMesh4": 1.020982, "WellMesh_1": 13499.521227}.get(name, 1), rel=1e-4
+    )
     paper.disperse_in(bench, name, mesh)
     assert [check.passed for check in bench.checks] == [True] * 3, bench.checks
 
 
 @pytest.mark.parametrize(
     ("name", "until"),
-    [("pitzDaily", 0.02), ("windAroundBuildings", 30), ("pipeCyclic", 3), ("channel", 0.2), ("channel1D", 0.05), ("wedgeJet", 0.1), ("elbow", 30)],
+    [
+        ("pitzDaily", 0.02),
+        ("windAroundBuildings", 30),
+        ("pipeCyclic", 3),
+        ("channel", 0.2),
+        ("channel1D", 0.05),
+        ("wedgeJet", 0.1),
+        ("elbow", 30),
+    ],
 )
 def test_real_flows(case, name, until):
     assert_none_astray(simulate(case(name), lt.VolumeSource(10_000)).run(until, until / 2))
@@ -148,13 +166,27 @@ extern "C" void exits(const Parameters* p, int n, const int* cells, const Vec* f
 """
 
 
-@pytest.mark.parametrize("name", ["pitzDaily", "windAroundBuildings", "pipeCyclicAMI", "RandMesh4", "WellMesh_1", "vmesh_2", "checkerboard_2x2x2_new"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "pitzDaily",
+        "windAroundBuildings",
+        "pipeCyclicAMI",
+        "RandMesh4",
+        "WellMesh_1",
+        "vmesh_2",
+        "checkerboard_2x2x2_new",
+    ],
+)
 def test_the_filter_agrees_with_the_plain_triangle_test(data, case, name):
     mesh = lt.read_mesh(data / "public/fvca6" / f"{name}.msh") if name in FVCA6 else case(name).mesh
     count, rng = 300_000, np.random.default_rng(0)
     sim = simulate(lt.Flow(mesh, 0), lt.VolumeSource(count), boundaries=dict.fromkeys(mesh.patches, "mirror"))
     start, cells = sim.particles.position - mesh.origin, sim.particles.cell.astype(np.int32)
-    end = start + rng.normal(size=(count, 3)) * (mesh.cells["size"][cells] * 10 ** rng.uniform(-1, 1, count))[:, None]
+    end = (
+        start
+        + rng.normal(size=(count, 3)) * (mesh.cells["size"][cells] * 10 ** rng.uniform(-1, 1, count))[:, None]
+    )
     links = np.zeros((count, 4), np.int32)
     arrays = pack_arguments(sim._engine.parameters, sim._engine.store.blocks[0])[0], cells, start, end, links
     pointers = [ctypes.c_void_p(array.ctypes.data) for array in arrays]

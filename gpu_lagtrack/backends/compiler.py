@@ -53,7 +53,9 @@ def _load(source: str, compiler: tuple[str, ...], folder: Path) -> ctypes.CDLL:
             _compile(source, [*compiler, *flags], Path(scratch) / name)
             return ctypes.CDLL(str(Path(scratch) / name))
     except OSError as error:
-        raise BackendError(f"The kernels cannot be stored or loaded: {error}. Set LAGTRACK_CACHE to a writable folder.") from None
+        raise BackendError(
+            f"The kernels cannot be stored or loaded: {error}. Set LAGTRACK_CACHE to a writable folder."
+        ) from None
 
 
 @functools.cache
@@ -69,7 +71,9 @@ def _target(compiler: tuple[str, ...]) -> tuple[list[str], str]:
 
 
 def _run(command: list[str], source: str) -> subprocess.CompletedProcess[str]:
-    return subprocess.run(command, input=source, capture_output=True, text=True, errors="replace", check=False)
+    return subprocess.run(
+        command, input=source, capture_output=True, text=True, errors="replace", check=False
+    )
 
 
 def _compile(source: str, command: list[str], path: Path) -> None:

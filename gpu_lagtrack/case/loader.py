@@ -48,13 +48,17 @@ class Case:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = existing(path)
         if self.path.is_dir():
-            raise InputError(f"{path} is a folder. Name a TOML case file; 'gpu-lagtrack init {path}' writes one.")
+            raise InputError(
+                f"{path} is a folder. Name a TOML case file; 'gpu-lagtrack init {path}' writes one."
+            )
         self.tables = _parse(self.path)
         self.folder = self._resolve(self.tables.output.folder)
 
     def _resolve(self, name: str) -> Path:
         if re.search(r"[\x00-\x1f]", name):
-            raise InputError(f"{self.path}: the path {name!r} has a backslash that TOML took for an escape. Use forward slashes.")
+            raise InputError(
+                f"{self.path}: the path {name!r} has a backslash that TOML took for an escape. Use forward slashes."
+            )
         return self.path.parent / os.path.expanduser(name.replace("\\", "/"))
 
     def simulation(self, comm: Any = None, **overrides: Any) -> Simulation:
@@ -72,7 +76,8 @@ class Case:
                 tally=None if tables.tally is None else Tally(**tables.tally.given()),
                 trajectories=tables.output.trajectories,
                 comm=comm,
-                **tables.run.given("until", "dt") | {key: value for key, value in overrides.items() if value is not None},
+                **tables.run.given("until", "dt")
+                | {key: value for key, value in overrides.items() if value is not None},
             )
 
     def run(self, sim: Simulation, **switches: bool) -> Results:
@@ -96,7 +101,11 @@ class Case:
         try:
             if table.diameter is not None:
                 given["diameter"] = SIZES[table.diameter.type](**table.diameter.given("type"))
-            return SOURCES[table.type](**given) if table.file is None else read_seeds(self._resolve(table.file), **given)
+            return (
+                SOURCES[table.type](**given)
+                if table.file is None
+                else read_seeds(self._resolve(table.file), **given)
+            )
         except InputError as error:
             raise type(error)(f"source {number}: {error}") from None
 
@@ -108,14 +117,18 @@ def _parse(path: Path) -> CaseFile:
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
-        hint = next((cure for pattern, cure in SLIPS if re.search(pattern, line)), "Mend it, by the rules of TOML.")
+        hint = next(
+            (cure for pattern, cure in SLIPS if re.search(pattern, line)), "Mend it, by the rules of TOML."
+        )
         raise InputError(f"{path}: {error}: {line.strip()[:200]}\n{hint}") from None
     except ValidationError as error:
         raise InputError("\n".join(f"{path}: {_complaint(fault)}" for fault in error.errors())) from None
 
 
 def _complaint(fault: Any) -> str:
-    place = "".join(f" (number {part + 1})" if isinstance(part, int) else f".{part}" for part in fault["loc"]).lstrip(".")
+    place = "".join(
+        f" (number {part + 1})" if isinstance(part, int) else f".{part}" for part in fault["loc"]
+    ).lstrip(".")
     if fault["type"] == "missing":
         return f"{place} is missing. Add it."
     if fault["type"] == "value_error":
@@ -136,6 +149,10 @@ def _with_patch(mesh: Mesh, table: PatchTable) -> Mesh:
 
     def select(centers: Array, normals: Array) -> Array:
         inside: Array = ((centers >= lower - slack) & (centers <= upper + slack)).all(axis=1)
-        return inside if table.normal is None else inside & (normals @ unit(np.array(table.normal)) > np.cos(np.pi / 6))
+        return (
+            inside
+            if table.normal is None
+            else inside & (normals @ unit(np.array(table.normal)) > np.cos(np.pi / 6))
+        )
 
     return mesh.with_patch(table.name, select)

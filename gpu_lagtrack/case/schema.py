@@ -46,7 +46,9 @@ class TypedTable(Table):
         if missing := [name for name in needed if name not in self.model_fields_set]:
             raise ValueError(f"type '{self.type}' needs the key '{missing[0]}'")
         if extra := sorted(self.model_fields_set - {"type", *needed, *optional}):
-            raise ValueError(f"type '{self.type}' has no key '{extra[0]}'. {suggest(extra[0], needed + optional)}")
+            raise ValueError(
+                f"type '{self.type}' has no key '{extra[0]}'. {suggest(extra[0], needed + optional)}"
+            )
         return self
 
 
@@ -68,9 +70,10 @@ class PatchTable(Table):
 
 
 class BoundaryTable(TypedTable):
-    KEYS = {"rebound": ("", "restitution tangential"), "periodic": ("partner", "axis center")} | dict.fromkeys(
-        ("mirror", "open", "stick", "empty", "wall-function"), ("", "")
-    )
+    KEYS = {
+        "rebound": ("", "restitution tangential"),
+        "periodic": ("partner", "axis center"),
+    } | dict.fromkeys(("mirror", "open", "stick", "empty", "wall-function"), ("", ""))
     restitution: Number | None = None
     tangential: Number | None = None
     partner: str | None = None
@@ -79,7 +82,10 @@ class BoundaryTable(TypedTable):
 
 
 class ModelTable(TypedTable):
-    KEYS: ClassVar = {"well-mixed": ("", "c0 decay_rate"), "simplified-langevin": ("", "c0 decay_rate driving_acceleration")}
+    KEYS: ClassVar = {
+        "well-mixed": ("", "c0 decay_rate"),
+        "simplified-langevin": ("", "c0 decay_rate driving_acceleration"),
+    }
     type: str = "well-mixed"
     c0: Positive | None = None
     driving_acceleration: Vector | None = None
@@ -99,7 +105,11 @@ class InertiaTable(Table):
 
 
 class DiameterTable(TypedTable):
-    KEYS: ClassVar = {"list": ("diameters", "weights"), "log-normal": ("median gsd", "basis"), "rosin-rammler": ("scale shape", "")}
+    KEYS: ClassVar = {
+        "list": ("diameters", "weights"),
+        "log-normal": ("median gsd", "basis"),
+        "rosin-rammler": ("scale shape", ""),
+    }
     diameters: list[Positive] | None = None
     weights: list[Number] | None = None
     median: Positive | None = None
@@ -110,7 +120,11 @@ class DiameterTable(TypedTable):
 
 
 def _diameter_table(value: Any) -> Any:
-    return value if isinstance(value, dict) else {"type": "list", "diameters": value if isinstance(value, list) else [value]}
+    return (
+        value
+        if isinstance(value, dict)
+        else {"type": "list", "diameters": value if isinstance(value, list) else [value]}
+    )
 
 
 RELEASE = "name start end mass rate velocity diameter"

@@ -60,7 +60,9 @@ PATCHES = """
 def crossing_time(flow: Flow) -> float:
     """About how long the flow takes through the mesh."""
     mesh = flow.mesh
-    speed = np.average(norm(flow.velocity) + (0 if flow.k is None else np.sqrt(flow.k)), weights=mesh.cell_volumes)
+    speed = np.average(
+        norm(flow.velocity) + (0 if flow.k is None else np.sqrt(flow.k)), weights=mesh.cell_volumes
+    )
     return float(np.ptp(mesh.bounds, axis=0).max() / speed) if speed else 1.0
 
 
@@ -69,7 +71,10 @@ def write_case(flow: Flow, path: str, options: ReadOptions) -> str:
     decade = 10.0 ** math.floor(math.log10(crossing_time(flow)))
     until = 2 * decade * math.ceil(crossing_time(flow) / decade)
     # A cell upstream of the middle, so that the plume crosses the mesh.
-    middle, extent = np.average(mesh.cell_centers, axis=0, weights=mesh.cell_volumes), np.ptp(mesh.bounds, axis=0)
+    middle, extent = (
+        np.average(mesh.cell_centers, axis=0, weights=mesh.cell_volumes),
+        np.ptp(mesh.bounds, axis=0),
+    )
     wind = np.average(flow.velocity, axis=0, weights=mesh.cell_volumes)
     cell = norm(mesh.cell_centers - middle + 0.3 * extent * wind / (norm(wind) or 1)).argmin()
     point = mesh.from_local(mesh.cells["anchor"][cell])
@@ -109,4 +114,8 @@ def _boundary(name: str, kind: Boundary | None) -> str:
         return f'{_text(name)} = "mirror"  # CHECK: it is {kind.reason}, which cannot be tracked'
     if kind is None:
         return f'# {_text(name)} = "mirror"  # CHECK: the file does not tell its kind'
-    return f"# {_text(name)} = {_text(kind)}" if isinstance(kind, str) else f"# {_text(name)} is {_text(describe(kind))}"
+    return (
+        f"# {_text(name)} = {_text(kind)}"
+        if isinstance(kind, str)
+        else f"# {_text(name)} is {_text(describe(kind))}"
+    )

@@ -30,8 +30,14 @@ def assemble(pieces: list[Piece], length_scale: float) -> tuple[Mesh, dict[str, 
     if dimension == 2:
         points, loose = _extrude(points, loose, DEPTH / length_scale)
     offsets, corners, owner, neighbour = connect(loose)
-    surfaces = [piece for piece in pieces if piece.name and len(piece.rows(dimension - 1)) and not len(piece.rows(dimension))]
-    kinds: dict[str, Boundary] = {piece.name: kind for piece in surfaces if (kind := piece.kind or kind_by_name(piece.name))}
+    surfaces = [
+        piece
+        for piece in pieces
+        if piece.name and len(piece.rows(dimension - 1)) and not len(piece.rows(dimension))
+    ]
+    kinds: dict[str, Boundary] = {
+        piece.name: kind for piece in surfaces if (kind := piece.kind or kind_by_name(piece.name))
+    }
     patches, baffles = _match(points, offsets, corners, neighbour, surfaces, dimension, kinds)
 
     # A baffle is a wall between two cells: each gets a face of its own.
@@ -41,7 +47,15 @@ def assemble(pieces: list[Piece], length_scale: float) -> tuple[Mesh, dict[str, 
         patches[name] = np.r_[faces, len(owner) + np.flatnonzero(np.isin(baffles, faces))]
     owner, neighbour = np.r_[owner, neighbour[baffles]], np.r_[neighbour, np.full(len(baffles), -1)]
     neighbour[baffles] = -1
-    mesh = Mesh(points * length_scale, offsets_of(np.r_[counts, counts[baffles]]), corners, owner, neighbour, patches, kinds)
+    mesh = Mesh(
+        points * length_scale,
+        offsets_of(np.r_[counts, counts[baffles]]),
+        corners,
+        owner,
+        neighbour,
+        patches,
+        kinds,
+    )
 
     parts = [piece.fields(piece.rows(dimension)) for piece in bodies]
     shared = [name for name in parts[0] if all(name in part for part in parts)]
@@ -49,21 +63,32 @@ def assemble(pieces: list[Piece], length_scale: float) -> tuple[Mesh, dict[str, 
 
 
 def kind_by_name(name: str) -> str | None:
-    return next((kind for kind, pattern in NAMED_KINDS if pattern.search(name)), None)
+    """None if the name suggests no kind, or both."""
+    kinds = [kind for kind, pattern in NAMED_KINDS if pattern.search(name)]
+    return kinds[0] if len(kinds) == 1 else None
 
 
 def with_flat_sides(mesh: Mesh) -> Mesh:
     """A mesh that is one cell thick in one direction is 2-D, unless the file gave those sides a kind."""
-    unknown = np.concatenate([np.zeros(0, int), *(faces for name, faces in mesh.patches.items() if name not in mesh.patch_kinds)])
+    unknown = np.concatenate(
+        [np.zeros(0, int), *(faces for name, faces in mesh.patches.items() if name not in mesh.patch_kinds)]
+    )
     thin = []
     for axis in range(3):
         faces = unknown[np.abs(mesh.face_normals[unknown, axis]) > 1 - 1e-9]
-        if len(faces) == 2 * mesh.n_cells and (np.bincount(mesh.owner[faces], minlength=mesh.n_cells) == 2).all():
+        if (
+            len(faces) == 2 * mesh.n_cells
+            and (np.bincount(mesh.owner[faces], minlength=mesh.n_cells) == 2).all()
+        ):
             thin.append(faces)
     if len(thin) != 1:
         return mesh
     patches = dict(mesh.patches)
-    if UNNAMED in patches and len(own := np.intersect1d(patches[UNNAMED], thin[0])) and FLAT_SIDES not in patches:
+    if (
+        UNNAMED in patches
+        and len(own := np.intersect1d(patches[UNNAMED], thin[0]))
+        and FLAT_SIDES not in patches
+    ):
         del patches[UNNAMED]
         patches[FLAT_SIDES] = own
     flat = [name for name, faces in patches.items() if len(faces) and np.isin(faces, thin[0]).all()]
@@ -73,13 +98,24 @@ def with_flat_sides(mesh: Mesh) -> Mesh:
 def _check(piece: Piece) -> None:
     strange = np.setdiff1d(piece.types, [*POINTS, *LINES, *SURFACES, *VOLUMES, POLYHEDRON])
     if len(strange):
-        raise InputError(f"It has cells of VTK type {strange[0]}, which is not read. Convert them to polyhedra or standard cells.")
-    if len(piece.connectivity) and not 0 <= piece.connectivity.min() <= piece.connectivity.max() < len(piece.points):
-        raise InputError("A cell refers to a point that does not exist. The file is damaged; export it again.")
-    for fields, count, what in (piece.cell_data, len(piece.types), "cells"), (piece.point_data, len(piece.points), "points"):
+        raise InputError(
+            f"It has cells of VTK type {strange[0]}, which is not read. Convert them to polyhedra or standard cells."
+        )
+    if len(piece.connectivity) and not 0 <= piece.connectivity.min() <= piece.connectivity.max() < len(
+        piece.points
+    ):
+        raise InputError(
+            "A cell refers to a point that does not exist. The file is damaged; export it again."
+        )
+    for fields, count, what in (
+        (piece.cell_data, len(piece.types), "cells"),
+        (piece.point_data, len(piece.points), "points"),
+    ):
         for name, values in fields.items():
             if len(values) != count:
-                raise InputError(f"Field '{name}' has {len(values)} values for {count} {what}. Export the file again.")
+                raise InputError(
+                    f"Field '{name}' has {len(values)} values for {count} {what}. Export the file again."
+                )
             fields[name] = values.reshape(count, -1) if values.size > count else values.ravel()
 
 
@@ -93,7 +129,11 @@ def _merge(bodies: list[Piece], dimension: int) -> tuple[Array, list[LooseFaces]
         for kind in np.unique(piece.types[rows]).tolist() if dimension == 3 else []:
             if kind in VOLUMES:
                 chosen, (shape, order) = np.flatnonzero(piece.types[rows] == kind), VOLUMES[kind]
-                own.append(standard_faces(shape, chosen, piece.connectivity[piece.offsets[rows[chosen], None] + order]))
+                own.append(
+                    standard_faces(
+                        shape, chosen, piece.connectivity[piece.offsets[rows[chosen], None] + order]
+                    )
+                )
             elif piece.polyhedra is not None:
                 own.append((np.searchsorted(rows, piece.polyhedra[0]), *piece.polyhedra[1:]))
         loose += [(cell + first_cell, counts, corners + first_point) for cell, counts, corners in own]
@@ -115,7 +155,11 @@ def _extrude(points: Array, outlines: list[LooseFaces], depth: float) -> tuple[A
         offsets, following = offsets_of(counts), np.roll(corners, -1)
         following[offsets[1:] - 1] = corners[offsets[:-1]]
         walls = np.c_[corners, following, following + n, corners + n].ravel()
-        loose += [(cell, counts, corners), (cell, counts, corners + n), (np.repeat(cell, counts), np.full(len(corners), 4), walls)]
+        loose += [
+            (cell, counts, corners),
+            (cell, counts, corners + n),
+            (np.repeat(cell, counts), np.full(len(corners), 4), walls),
+        ]
     return np.r_[points - step, points + step], loose
 
 
@@ -127,7 +171,13 @@ def _middles(points: Array, counts: Array, corners: Array) -> tuple[Array, Array
 
 
 def _match(
-    points: Array, offsets: Array, corners: Array, neighbour: Array, surfaces: list[Piece], dimension: int, kinds: dict[str, Boundary]
+    points: Array,
+    offsets: Array,
+    corners: Array,
+    neighbour: Array,
+    surfaces: list[Piece],
+    dimension: int,
+    kinds: dict[str, Boundary],
 ) -> tuple[dict[str, Array], Array]:
     """The faces of each named surface, and the inner faces among them that are walls."""
     from scipy.spatial import cKDTree
@@ -146,7 +196,9 @@ def _match(
     twice = np.bincount(np.concatenate(found), minlength=len(neighbour)) > 1
     free = np.ones(len(neighbour), bool)
     for piece, faces in zip(surfaces, found, strict=True):
-        faces = np.unique(faces[free[faces] & ((neighbour[faces] < 0) | twice[faces] | (kinds.get(piece.name) == "mirror"))])
+        faces = np.unique(
+            faces[free[faces] & ((neighbour[faces] < 0) | twice[faces] | (kinds.get(piece.name) == "mirror"))]
+        )
         free[faces] = False
         if len(faces):
             patches[piece.name] = np.r_[patches.get(piece.name, faces[:0]), faces]

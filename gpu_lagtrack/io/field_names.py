@@ -30,7 +30,9 @@ COMPONENTS = [
     *([f"{stem}{axis}" for axis in "uvw"] for stem in ("", "sv", "velocity")),
 ]
 STRESSES = ("r", "rij", "reynoldsstress", "reynoldsstresses")
-TURBULENT = re.compile(r"turb|tke|eddy|dissip|epsilon|omega|kineticenergy|reynoldsstress|^(nut|nutilda|mut|nusgs|svmut|kmean|r11|rij)$")
+TURBULENT = re.compile(
+    r"turb|tke|eddy|dissip|epsilon|omega|kineticenergy|reynoldsstress|^(nut|nutilda|mut|nusgs|svmut|kmean|r11|rij)$"
+)
 TURBULENCE_ROLES = ("k", "epsilon", "omega", "sigma", "timescale")
 
 
@@ -40,7 +42,11 @@ def plain(name: str) -> str:
 
 
 def assemble_flow(
-    mesh: Mesh, stored: Mapping[str, Array], options: ReadOptions, time: float | None, kinematic: bool | None = None
+    mesh: Mesh,
+    stored: Mapping[str, Array],
+    options: ReadOptions,
+    time: float | None,
+    kinematic: bool | None = None,
 ) -> Flow:
     """``kinematic`` says whether the pressure is divided by the density, if the file tells."""
     names: dict[str, Any] = dict(options.fields)
@@ -50,8 +56,12 @@ def assemble_flow(
     for role in _roles_to_find(options):
         if found := _find(role, stored):
             names[role] = found
-    if plain(names.get("k", "")) == "turbulentenergykinetic" and plain(names.get("epsilon", "")).endswith("rate"):
-        names["omega"] = names.pop("epsilon") if "epsilon" not in options.fields else None  # CGNS's word for omega
+    if plain(names.get("k", "")) == "turbulentenergykinetic" and plain(names.get("epsilon", "")).endswith(
+        "rate"
+    ):
+        names["omega"] = (
+            names.pop("epsilon") if "epsilon" not in options.fields else None
+        )  # CGNS's word for omega
     if "velocity" not in names:
         raise InputError(
             f"No velocity field is recognised among: {', '.join(stored) or '(the file has no fields)'}. "
@@ -65,7 +75,9 @@ def assemble_flow(
     if options.density is not None:
         values["density"] = np.array(options.density)
     if kinematic is None and "pressure" in values:
-        kinematic = names["pressure"] == "p" and "density" not in names and bool(np.median(values["pressure"]) < 1e4)
+        kinematic = (
+            names["pressure"] == "p" and "density" not in names and bool(np.median(values["pressure"]) < 1e4)
+        )
     if kinematic or "pressure" not in values:
         values.pop("density", None)
     elif "density" not in values:
@@ -85,15 +97,23 @@ def _roles_to_find(options: ReadOptions) -> list[str]:
 def _find(role: str, stored: Mapping[str, Array]) -> str | list[str] | None:
     by_plain = {plain(name): name for name in stored}
     found: list[Any] = [
-        name for name in stored if plain(name) in USUAL[role].split() and (stored[name].ndim > 1) == (role == "velocity")
+        name
+        for name in stored
+        if plain(name) in USUAL[role].split() and (stored[name].ndim > 1) == (role == "velocity")
     ]
     if role == "velocity" and not found:
-        sets = [[by_plain[part] for part in parts if part in by_plain] for parts in COMPONENTS if set(parts[:2]) <= set(by_plain)]
+        sets = [
+            [by_plain[part] for part in parts if part in by_plain]
+            for parts in COMPONENTS
+            if set(parts[:2]) <= set(by_plain)
+        ]
         found = [parts for parts in sets if all(stored[part].ndim == 1 for part in parts)]
     if role == "k" and "k" in found and "K" in found:
         found.remove("K")  # OpenFOAM's mean kinetic energy
     if role == "k" and not found:
-        found = [name for name in stored if plain(name) in STRESSES and stored[name].shape[1:] in ((6,), (9,))]
+        found = [
+            name for name in stored if plain(name) in STRESSES and stored[name].shape[1:] in ((6,), (9,))
+        ]
     if len(found) > 1:
         raise InputError(
             f"The {role} is ambiguous: it could be {' or '.join(map(repr, found))}. "
@@ -125,6 +145,6 @@ def _settle_turbulence(values: dict[str, Array], stored: Mapping[str, Array]) ->
     if len(found) < 2 and (found or signs):
         raise InputError(
             f"The result looks turbulent ({', '.join(dict.fromkeys(found + signs))}), but k with epsilon or omega is "
-            f"not recognised among: {', '.join(stored)}. Name them with fields={{\"k\": NAME, \"epsilon\": NAME}}, "
+            f'not recognised among: {", ".join(stored)}. Name them with fields={{"k": NAME, "epsilon": NAME}}, '
             "or set laminar=True to follow the resolved velocity alone (both also under [flow] in the case file)."
         )

@@ -10,7 +10,14 @@ from .pieces import Piece
 
 BY_SUFFIX = {
     **dict.fromkeys((".vtp", ".vts", ".vtr", ".vti", ".pvtu", ".pvts", ".pvtr", ".pvti"), "vtk-xml"),
-    **{".vtu": "vtu", ".vtk": "vtk", ".vtm": "vtm", ".vtkhdf": "vtkhdf", ".case": "ensight", ".encas": "ensight"},
+    **{
+        ".vtu": "vtu",
+        ".vtk": "vtk",
+        ".vtm": "vtm",
+        ".vtkhdf": "vtkhdf",
+        ".case": "ensight",
+        ".encas": "ensight",
+    },
     **{".cgns": "cgns", ".cas": "fluent", ".med": "med", ".pvd": "pvd", ".series": "series"},
 }
 MESHIO_ONLY = {".xdmf": "xdmf", ".xmf": "xdmf", ".su2": "su2", ".inp": "abaqus", ".mesh": "medit"}
@@ -63,7 +70,10 @@ def _read_vtk_grid(path: Path, file_format: str) -> list[Piece]:
     """meshio swaps the cell data of polyhedra, and mishandles files of several pieces."""
     with open(path, "rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as content:
         seamed = content.find(b"<Piece", content.find(b"<Piece") + 1) > 0
-        special = re.search(rb"""Name=["'](faces|face_connectivity|vtkGhostType)["']|DATASET POLYDATA""", content) is not None
+        special = (
+            re.search(rb"""Name=["'](faces|face_connectivity|vtkGhostType)["']|DATASET POLYDATA""", content)
+            is not None
+        )
         _check_claimed_size(content)
     if file_format == "vtu" and b"</VTKFile>" not in _tail(path):
         raise InputError("The file is truncated: it has no closing </VTKFile>. Export it again.")
@@ -85,13 +95,23 @@ def _check_claimed_size(content: mmap.mmap) -> None:
     """No compression packs a point or a cell into less than a thousandth of a byte."""
     for claim in re.findall(rb"""(?:NumberOf(?:Points|Cells)=["']\s*|\nPOINTS )(\d+)""", content[:65536]):
         if int(claim) > 1000 * len(content):
-            raise InputError(f"Its header claims {int(claim):,} points or cells, and it has {len(content):,} bytes. It is damaged.")
+            raise InputError(
+                f"Its header claims {int(claim):,} points or cells, and it has {len(content):,} bytes. It is damaged."
+            )
 
 
 def _patch_files(path: Path) -> list[Piece]:
     """foamToVTK -legacy writes CASE_7.vtk, and PATCH/PATCH_7.vtk beside it."""
     index = path.stem.rpartition("_")[2]
-    files = [file for file in sorted(path.parent.glob(f"*/*_{index}.vtk")) if file.stem == f"{file.parent.name}_{index}"] if index.isdecimal() else []
+    files = (
+        [
+            file
+            for file in sorted(path.parent.glob(f"*/*_{index}.vtk"))
+            if file.stem == f"{file.parent.name}_{index}"
+        ]
+        if index.isdecimal()
+        else []
+    )
     if files and not through_vtk.is_installed():
         warn(f"The patches beside {path} are left out: reading them needs VTK (pip install vtk).")
         return []

@@ -31,7 +31,9 @@ def read(path: Path, length_scale: float) -> Mesh:
         cells = np.array(sections["cells"][1], np.int64).reshape(sections["cells"][0], 2) - 1
         offsets, corners = _counted_lists(np.array(sections["faces"][1], np.int64), len(cells))
     except (KeyError, ValueError, IndexError):
-        raise InputError("This FVCA6 mesh is truncated or damaged: a section is missing or has the wrong length.") from None
+        raise InputError(
+            "This FVCA6 mesh is truncated or damaged: a section is missing or has the wrong length."
+        ) from None
     cells = np.where(cells[:, :1] < 0, cells[:, ::-1], cells).clip(-1)
     return Mesh(points * length_scale, offsets, corners - 1, cells[:, 0], cells[:, 1])
 

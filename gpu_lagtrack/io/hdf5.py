@@ -55,12 +55,16 @@ def reading(path: str | os.PathLike[str], kind: str, newest: int) -> Iterator[tu
             if file.attrs.get("format") != f"gpu-lagtrack {kind}":
                 raise InputError(f"{path} is not a gpu-lagtrack {kind} file.")
             if (version := file.attrs["format_version"]) > newest:
-                raise InputError(f"{path} has format version {version}, and this release reads up to {newest}. Upgrade gpu-lagtrack.")
+                raise InputError(
+                    f"{path} has format version {version}, and this release reads up to {newest}. Upgrade gpu-lagtrack."
+                )
             yield file, json.loads(file["info"][()].tobytes())
     except LagtrackError:
         raise
     except (OSError, KeyError, ValueError, RuntimeError) as error:
-        raise InputError(f"{path} is truncated, damaged or not a {kind} file ({error}). Restore it from a copy.") from None
+        raise InputError(
+            f"{path} is truncated, damaged or not a {kind} file ({error}). Restore it from a copy."
+        ) from None
 
 
 def put(group: Any, arrays: Mapping[str, Array]) -> None:

@@ -31,7 +31,9 @@ def read(path: Path) -> list[Piece]:
 def _read_polyhedral(file: Any, name: str, step: Any) -> list[Piece]:
     points = step["NOE/COO"][()].reshape(3, -1).T
     families = {
-        int(family.attrs["NUM"]): bytes(family["GRO/NOM"][0].astype(np.uint8)).rstrip(b"\0 ").decode(errors="replace")
+        int(family.attrs["NUM"]): bytes(family["GRO/NOM"][0].astype(np.uint8))
+        .rstrip(b"\0 ")
+        .decode(errors="replace")
         for family in file.get(f"FAS/{name}/ELEME", {}).values()
         if "GRO" in family
     }
@@ -41,7 +43,11 @@ def _read_polyhedral(file: Any, name: str, step: Any) -> list[Piece]:
         corners, faces = group["NOD"][()].astype(np.int64) - 1, None
         if key == "POE":
             first_face, first_corner = group["IFN"][()] - 1, group["INN"][()] - 1
-            faces = np.repeat(np.arange(len(first_face) - 1), np.diff(first_face)), np.diff(first_corner), corners
+            faces = (
+                np.repeat(np.arange(len(first_face) - 1), np.diff(first_face)),
+                np.diff(first_corner),
+                corners,
+            )
             counts = np.diff(first_corner[first_face])
         elif key == "POG":
             counts = np.diff(group["INN"][()])
@@ -50,12 +56,31 @@ def _read_polyhedral(file: Any, name: str, step: Any) -> list[Piece]:
             counts = np.full(len(corners) // int(key[2]), int(key[2]))
         if TYPES[key] >= 10:
             types = np.full(len(counts), TYPES[key])
-            pieces.append(Piece("", points, types, offsets_of(counts), corners, faces, _fields(file, f"MAI.{key}"), _fields(file, "NOE")))
+            pieces.append(
+                Piece(
+                    "",
+                    points,
+                    types,
+                    offsets_of(counts),
+                    corners,
+                    faces,
+                    _fields(file, f"MAI.{key}"),
+                    _fields(file, "NOE"),
+                )
+            )
             continue
         tags = group["FAM"][()] if "FAM" in group else np.zeros(len(counts))
         for tag, label in families.items():
             own = tags == tag
-            pieces.append(Piece(label, points, np.full(own.sum(), POLYGON), offsets_of(counts[own]), corners[np.repeat(own, counts)]))
+            pieces.append(
+                Piece(
+                    label,
+                    points,
+                    np.full(own.sum(), POLYGON),
+                    offsets_of(counts[own]),
+                    corners[np.repeat(own, counts)],
+                )
+            )
     return pieces
 
 
@@ -65,5 +90,7 @@ def _fields(file: Any, support: str) -> dict[str, Array]:
     for name, field in file.get("CHA", {}).items():
         last = field[max(field)] if len(field) else {}
         if f"{support}/MED_NO_PROFILE_INTERNAL" in last:
-            fields[name] = last[f"{support}/MED_NO_PROFILE_INTERNAL/CO"][()].reshape(int(field.attrs["NCO"]), -1).T
+            fields[name] = (
+                last[f"{support}/MED_NO_PROFILE_INTERNAL/CO"][()].reshape(int(field.attrs["NCO"]), -1).T
+            )
     return fields

@@ -15,7 +15,11 @@ VERSION = 1
 
 
 def write(
-    path: str | os.PathLike[str], mesh: Mesh, info: dict[str, Any], arrays: dict[str, Array], particles: Iterable[dict[str, Array]]
+    path: str | os.PathLike[str],
+    mesh: Mesh,
+    info: dict[str, Any],
+    arrays: dict[str, Array],
+    particles: Iterable[dict[str, Array]],
 ) -> None:
     with hdf5.writing(path, "results", VERSION, {**info, "patches": list(mesh.patches)}) as file:
         hdf5.put(file.create_group("arrays"), arrays)
@@ -27,7 +31,10 @@ def write(
             "neighbour": mesh.neighbour,
         }
         hdf5.put(file.create_group("mesh"), geometry)
-        hdf5.put(file.create_group("patches"), {str(number): faces for number, faces in enumerate(mesh.patches.values())})
+        hdf5.put(
+            file.create_group("patches"),
+            {str(number): faces for number, faces in enumerate(mesh.patches.values())},
+        )
         hdf5.put_blocks(file, "particles", particles)
 
 

@@ -15,13 +15,21 @@ from .files import UnknownEncodingError, blaming, existing, plain_lines, read_by
 
 ALIASES = {
     **{axis: (axis, f"points{i}", f"position{axis}") for i, axis in enumerate("xyz")},
-    **{name: (name, f"u{axis}", f"v{axis}", f"velocity{axis}") for name, axis in zip("uvw", "xyz", strict=True)},
+    **{
+        name: (name, f"u{axis}", f"v{axis}", f"velocity{axis}")
+        for name, axis in zip("uvw", "xyz", strict=True)
+    },
     "time": ("time", "t"),
     "mass": ("mass",),
     "diameter": ("diameter", "d"),
 }
 COLUMNS = {alias: name for name, aliases in ALIASES.items() for alias in aliases}
-SI_UNITS = {**dict.fromkeys(("x", "y", "z", "diameter"), "m"), **dict.fromkeys("uvw", "m/s"), "time": "s", "mass": "kg"}
+SI_UNITS = {
+    **dict.fromkeys(("x", "y", "z", "diameter"), "m"),
+    **dict.fromkeys("uvw", "m/s"),
+    "time": "s",
+    "mass": "kg",
+}
 NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 Row = tuple[int, list[str]]  # the line's number and its cells
@@ -37,7 +45,9 @@ def read_seeds(path: str | os.PathLike[str], **release: Unpack[Release]) -> Seed
     with blaming(file):
         places, rows, delimiter = _find_table(text.split("\n"))
         _check_decimal_marks(places, rows, delimiter)
-        columns = {name: np.array([_number(row, place, name) for row in rows]) for name, place in places.items()}
+        columns = {
+            name: np.array([_number(row, place, name) for row in rows]) for name, place in places.items()
+        }
         if 0 < len(set("uvw") & set(columns)) < 3:
             raise InputError("A velocity needs all of the columns u, v and w.")
         if "diameter" in columns:
@@ -51,7 +61,11 @@ def read_seeds(path: str | os.PathLike[str], **release: Unpack[Release]) -> Seed
 
 def _split(line: str, delimiter: str) -> list[str]:
     try:
-        cells = line.split() if delimiter == " " else next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+        cells = (
+            line.split()
+            if delimiter == " "
+            else next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+        )
     except csv.Error:
         return [line]
     cells = [cell.replace("\N{MINUS SIGN}", "-").strip(" \t\xa0\u200b\ufeff\"'") for cell in cells]
@@ -79,10 +93,19 @@ def _find_table(lines: list[str]) -> tuple[dict[str, int], list[Row], str]:
             cells = _split(line.lstrip("#"), delimiter)
             titles = [_column(cell) for cell in cells]
             if {"x", "y", "z"} <= {COLUMNS.get(title) for title, _ in titles}:
-                places, rows, width = _places(titles, number + 1), rows_from(number + 1, delimiter), len(cells)
+                places, rows, width = (
+                    _places(titles, number + 1),
+                    rows_from(number + 1, delimiter),
+                    len(cells),
+                )
                 rows = [row for row in rows if row[1] != cells]
             elif len(cells) in (3, 6) and all(map(NUMBER.fullmatch, cells)) and not line.startswith("#"):
                 above = [_split(text, delimiter) for text in lines[:number] if not text.startswith("#")]
+                for row_number, other in enumerate(_split(text, delimiter) for text in lines[:number]):
+                    if other and all(map(NUMBER.fullmatch, other)):
+                        raise InputError(
+                            f"Line {row_number + 1} has {len(other)} values. Without a header give x, y and z on each line."
+                        )
                 if any(len(list(filter(None, other))) >= 3 for other in above):
                     raise InputError(f"The header above line {number + 1} must name the columns x, y and z.")
                 places = dict(zip("xyzuvw", range(len(cells)), strict=False))
@@ -118,19 +141,25 @@ def _places(titles: list[tuple[str, str]], line: int) -> dict[str, int]:
 def _check_decimal_marks(places: dict[str, int], rows: list[Row], delimiter: str) -> None:
     """``1,234`` may be a thousand or one: the rest of the file must tell which."""
     cells = [(number, row[place]) for number, row in rows for place in places.values() if place < len(row)]
-    commas, points = ([(number, cell) for number, cell in cells if mark in cell and NUMBER.fullmatch(cell)] for mark in ",.")
+    commas, points = (
+        [(number, cell) for number, cell in cells if mark in cell and NUMBER.fullmatch(cell)] for mark in ",."
+    )
     if commas and points:
         raise InputError(
             f"Line {commas[0][0]} has '{commas[0][1]}' and line {points[0][0]} has '{points[0][1]}'. "
             "Use one decimal mark, and no separator of thousands."
         )
     if commas and delimiter != ";" and all(GROUPED.fullmatch(cell) for _, cell in commas):
-        raise InputError(f"Line {commas[0][0]}: the comma in '{commas[0][1]}' may mark decimals or thousands. Use a decimal point.")
+        raise InputError(
+            f"Line {commas[0][0]}: the comma in '{commas[0][1]}' may mark decimals or thousands. Use a decimal point."
+        )
 
 
 def _number(row: Row, place: int, name: str) -> float:
     number, cells = row
     cell = cells[place] if place < len(cells) else ""
     if not NUMBER.fullmatch(cell):
-        raise InputError(f"Line {number}, column '{name}': {repr(cell) if cell else 'an empty cell'} is not a plain number.")
+        raise InputError(
+            f"Line {number}, column '{name}': {repr(cell) if cell else 'an empty cell'} is not a plain number."
+        )
     return float(cell.replace(",", "."))

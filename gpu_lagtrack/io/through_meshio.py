@@ -13,7 +13,17 @@ from ..errors import InputError
 from .pieces import Piece
 
 # The type of the linear cell: the corners come first in a cell of any order.
-TYPES = {"vertex": 1, "line": 3, "triangle": 5, "polygon": 7, "quad": 9, "tetra": 10, "hexahedron": 12, "wedge": 13, "pyramid": 14}
+TYPES = {
+    "vertex": 1,
+    "line": 3,
+    "triangle": 5,
+    "polygon": 7,
+    "quad": 9,
+    "tetra": 10,
+    "hexahedron": 12,
+    "wedge": 13,
+    "pyramid": 14,
+}
 BOOKKEEPING = re.compile(r"gmsh:|(cell|point)_tags$|med:|medit:")
 
 
@@ -39,7 +49,9 @@ def read(path: Path, file_format: str) -> list[Piece]:
     for name, blocks in data.cell_data.items():
         if not BOOKKEEPING.match(name) and all(blocks[index] is not None for index in body):
             whole.cell_data[name] = np.concatenate([blocks[index] for index in body])
-    whole.point_data = {name: values for name, values in data.point_data.items() if not BOOKKEEPING.match(name)}
+    whole.point_data = {
+        name: values for name, values in data.point_data.items() if not BOOKKEEPING.match(name)
+    }
     groups = [
         _piece(name, points, [(block.type, block.data[rows])])
         for index, block in enumerate(data.cells)
@@ -54,11 +66,15 @@ def _piece(name: str, points: Array, blocks: list[tuple[str, Array]]) -> Piece:
     types, counts, corners = [np.zeros(0, int)], [np.zeros(0, int)], [np.zeros(0, int)]
     for kind, cells in blocks:
         if (family := kind.rstrip("0123456789")) not in TYPES:
-            raise InputError(f"It has cells of type '{kind}', which only the vtk extra reads. Convert the file to .vtu.")
+            raise InputError(
+                f"It has cells of type '{kind}', which only the vtk extra reads. Convert the file to .vtu."
+            )
         types.append(np.full(len(cells), TYPES[family]))
         counts.append(np.full(len(cells), cells.shape[1]))
         corners.append(cells.ravel().astype(np.int64))
-    return Piece(name, points, np.concatenate(types), offsets_of(np.concatenate(counts)), np.concatenate(corners))
+    return Piece(
+        name, points, np.concatenate(types), offsets_of(np.concatenate(counts)), np.concatenate(corners)
+    )
 
 
 def _groups(data: Any, index: int) -> dict[str, Array]:
@@ -66,8 +82,16 @@ def _groups(data: Any, index: int) -> dict[str, Array]:
     if "gmsh:physical" in data.cell_data:
         tags, dimension = data.cell_data["gmsh:physical"][index], data.cells[index].dim
         names = {int(value[0]): name for name, value in data.field_data.items() if value[1] == dimension}
-        return {names.get(tag, f"group{tag}"): np.flatnonzero(tags == tag) for tag in np.unique(tags).tolist() if tag}
+        return {
+            names.get(tag, f"group{tag}"): np.flatnonzero(tags == tag)
+            for tag in np.unique(tags).tolist()
+            if tag
+        }
     if "cell_tags" in data.cell_data:
         tags = data.cell_data["cell_tags"][index]
         return {names[0]: np.flatnonzero(tags == tag) for tag, names in data.cell_tags.items() if names}
-    return {name: rows[index] for name, rows in data.cell_sets.items() if not BOOKKEEPING.match(name) and rows[index] is not None}
+    return {
+        name: rows[index]
+        for name, rows in data.cell_sets.items()
+        if not BOOKKEEPING.match(name) and rows[index] is not None
+    }

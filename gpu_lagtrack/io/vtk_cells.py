@@ -10,12 +10,18 @@ VERTEX, POLYLINE, TETRA, HEXAHEDRON = 1, 4, 10, 12
 
 
 def plain_cells(kind: int, counts: Array, connectivity: Array) -> dict[str, Array]:
-    return {"connectivity": connectivity, "offsets": np.cumsum(counts, dtype=np.int64), "types": np.full(len(counts), kind, np.uint8)}
+    return {
+        "connectivity": connectivity,
+        "offsets": np.cumsum(counts, dtype=np.int64),
+        "types": np.full(len(counts), kind, np.uint8),
+    }
 
 
 def boundary_cells(mesh: Mesh) -> tuple[Array, dict[str, Array]]:
     faces = mesh.shape.faces[mesh.boundary_faces]
-    used, corners = np.unique(mesh.shape.corners[expand(faces["first"], faces["count"])[1]], return_inverse=True)
+    used, corners = np.unique(
+        mesh.shape.corners[expand(faces["first"], faces["count"])[1]], return_inverse=True
+    )
     return mesh.points[used], plain_cells(POLYGON, faces["count"], corners)
 
 
@@ -30,7 +36,9 @@ def volume_cells(mesh: Mesh) -> dict[str, Array]:
         alike = np.flatnonzero((n_sides == sides) & (least == size) & (most == size))
         for part in chunks(len(alike), 16384):
             ids = alike[part]
-            points = _standard_corners(_outward_faces(mesh, ids)[2].reshape(len(ids), sides, size))[:, :corners]
+            points = _standard_corners(_outward_faces(mesh, ids)[2].reshape(len(ids), sides, size))[
+                :, :corners
+            ]
             regular = (np.diff(np.sort(points, axis=1), axis=1) > 0).all(axis=1)
             types[ids[regular]] = kind
             cell_parts.append(np.repeat(ids[regular], corners))
@@ -38,9 +46,13 @@ def volume_cells(mesh: Mesh) -> dict[str, Array]:
 
     ids = np.flatnonzero(types == POLYHEDRON)
     row, counts, corners_of_faces = _outward_faces(mesh, ids)
-    cell, point = np.divmod(np.unique(np.repeat(ids[row], counts) * mesh.n_points + corners_of_faces), mesh.n_points)
+    cell, point = np.divmod(
+        np.unique(np.repeat(ids[row], counts) * mesh.n_points + corners_of_faces), mesh.n_points
+    )
     cell, point = np.concatenate([*cell_parts, cell]), np.concatenate([*point_parts, point])
-    cells = plain_cells(0, np.bincount(cell, minlength=n), point[np.argsort(cell, kind="stable")]) | {"types": types}
+    cells = plain_cells(0, np.bincount(cell, minlength=n), point[np.argsort(cell, kind="stable")]) | {
+        "types": types
+    }
     if len(ids):
         first_face = offsets_of(n_sides[ids])
         stream = np.insert(corners_of_faces.astype(np.int64), offsets_of(counts)[:-1], counts)
@@ -57,7 +69,11 @@ def _outward_faces(mesh: Mesh, cells: Array) -> tuple[Array, Array, Array]:
     face, reverse = np.divmod(mesh.shape.sides["face"][side], 2)
     first, counts = mesh.shape.faces["first"][face].astype(np.int64), mesh.shape.faces["count"][face]
     of, corner = expand(first, counts)
-    return row, counts, mesh.shape.corners[np.where(reverse[of], (2 * first + counts - 1)[of] - corner, corner)]
+    return (
+        row,
+        counts,
+        mesh.shape.corners[np.where(reverse[of], (2 * first + counts - 1)[of] - corner, corner)],
+    )
 
 
 def _standard_corners(faces: Array) -> Array:

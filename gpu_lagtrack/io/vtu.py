@@ -31,8 +31,15 @@ def write_vtu(path: Path, pieces: Iterable[Grid]) -> None:
             b'byte_order="LittleEndian" header_type="UInt64" compressor="vtkZLibDataCompressor">\n<UnstructuredGrid>\n'
         )
         for piece in pieces:
-            stream.write(f'<Piece NumberOfPoints="{len(piece.points)}" NumberOfCells="{len(piece.cells["types"])}">\n'.encode())
-            sections = {"Points": {"Points": piece.points}, "Cells": piece.cells, "PointData": piece.point_data, "CellData": piece.cell_data}
+            stream.write(
+                f'<Piece NumberOfPoints="{len(piece.points)}" NumberOfCells="{len(piece.cells["types"])}">\n'.encode()
+            )
+            sections = {
+                "Points": {"Points": piece.points},
+                "Cells": piece.cells,
+                "PointData": piece.point_data,
+                "CellData": piece.cell_data,
+            }
             for tag, arrays in sections.items():
                 stream.write(f"<{tag}>\n".encode())
                 stream.writelines(_data_array(name, values) for name, values in arrays.items())
@@ -44,7 +51,12 @@ def write_vtu(path: Path, pieces: Iterable[Grid]) -> None:
 def write_pvd(path: Path, files: Mapping[float, str]) -> None:
     rows = [f'<DataSet timestep="{time:.15g}" file={quoteattr(name)}/>' for time, name in files.items()]
     with atomic(path) as stream:
-        lines = ['<?xml version="1.0"?>', '<VTKFile type="Collection" version="1.0"><Collection>', *rows, "</Collection></VTKFile>\n"]
+        lines = [
+            '<?xml version="1.0"?>',
+            '<VTKFile type="Collection" version="1.0"><Collection>',
+            *rows,
+            "</Collection></VTKFile>\n",
+        ]
         stream.write("\n".join(lines).encode())
 
 

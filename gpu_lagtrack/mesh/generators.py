@@ -90,4 +90,11 @@ def _structured(points: Array, ends: list[tuple[str, str] | None]) -> Descriptio
         total += owner.size
     flat = points.transpose(2, 1, 0, 3).reshape(-1, 3)
     corners = np.concatenate(quads).ravel()
-    return flat, 4 * np.arange(total + 1), corners, np.concatenate(owners), np.concatenate(neighbours), patches
+    return (
+        flat,
+        4 * np.arange(total + 1),
+        corners,
+        np.concatenate(owners),
+        np.concatenate(neighbours),
+        patches,
+    )

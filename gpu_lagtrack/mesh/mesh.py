@@ -96,7 +96,9 @@ class Mesh:
         return cls(*generators.box(x, y, z))
 
     @classmethod
-    def annulus(cls, r_inner: float, r_outer: float, n_radial: int, n_azimuthal: int, height: float) -> "Mesh":
+    def annulus(
+        cls, r_inner: float, r_outer: float, n_radial: int, n_azimuthal: int, height: float
+    ) -> "Mesh":
         """One layer round the z axis, radius fastest; patches ``inner``, ``outer``, ``zmin``, ``zmax``."""
         return cls(*generators.annulus(r_inner, r_outer, n_radial, n_azimuthal, height))
 
@@ -143,7 +145,9 @@ class Mesh:
             raise InputError(f"The selection for patch '{name}' holds no boundary face. {self.extent_note()}")
         rest = {key: np.setdiff1d(faces, chosen) for key, faces in self.patches.items()}
         patches = {key: faces for key, faces in rest.items() if len(faces) or not len(self.patches[key])}
-        return self.with_patches({**patches, name: np.union1d(chosen, rest.get(name, chosen))}, self.patch_kinds)
+        return self.with_patches(
+            {**patches, name: np.union1d(chosen, rest.get(name, chosen))}, self.patch_kinds
+        )
 
     def with_patches(self, patches: Mapping[str, ArrayLike], kinds: Mapping[str, Boundary]) -> "Mesh":
         """A copy that shares the geometry and has other patches."""
@@ -184,8 +188,13 @@ class Mesh:
         volumes, centers, closed = measure_cells(shape.faces, self.face_areas, shape.first_side, shape.sides)
         if not (closed.all() and volumes.min() > 0):
             orient(shape.faces, self.face_areas, shape.corners, shape.first_side, shape.sides)
-            volumes, centers, closed = measure_cells(shape.faces, self.face_areas, shape.first_side, shape.sides)
-        faults = {"is open: its faces do not enclose it": ~closed, "is inverted or has no volume": volumes <= 0}
+            volumes, centers, closed = measure_cells(
+                shape.faces, self.face_areas, shape.first_side, shape.sides
+            )
+        faults = {
+            "is open: its faces do not enclose it": ~closed,
+            "is inverted or has no volume": volumes <= 0,
+        }
         for fault, bad in faults.items():
             if bad.any():
                 cell = int(bad.argmax())
@@ -222,7 +231,11 @@ def _check_topology(n_points: int, offsets: Array, corners: Array, owner: Array,
         raise InputError("The faces' offsets do not match their list of points.")
     if np.diff(offsets).min() < 3:
         raise InputError(f"Face {np.diff(offsets).argmin()} has fewer than 3 points.")
-    ranges = ("point", corners, 0, n_points), ("owner", owner, 0, n_faces), ("neighbour", neighbour, -1, n_faces)
+    ranges = (
+        ("point", corners, 0, n_points),
+        ("owner", owner, 0, n_faces),
+        ("neighbour", neighbour, -1, n_faces),
+    )
     for name, ids, low, high in ranges:
         if ids.dtype.kind not in "iu":
             raise InputError(f"The faces' {name} ids must be integers, not {ids.dtype}.")

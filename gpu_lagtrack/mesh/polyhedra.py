@@ -54,7 +54,9 @@ class Polyhedra:
 
     def triangle(self, faces: Array, corner: Array) -> tuple[Array, Array, Array]:
         """The vertices of one triangle of each face."""
-        return self._vertices(faces, corner, next_corner(self.faces["first"][faces], self.faces["count"][faces], corner))
+        return self._vertices(
+            faces, corner, next_corner(self.faces["first"][faces], self.faces["count"][faces], corner)
+        )
 
     def _vertices(self, faces: Array, corner: Array, following: Array) -> tuple[Array, Array, Array]:
         start, end = (take_vectors(self.points, self.corners[place]) for place in (corner, following))
@@ -80,7 +82,9 @@ class Polyhedra:
         # Outside a concave face its triangles overlap, and cancel.
         balance, between = sum_by(fan.row[hit], np.c_[facing[hit], facing[hit] * t], len(face)).T
         thin = (THIN_FOLD * sizes / np.abs(direction).sum(axis=1))[line_of_side]
-        real = ~((self.faces["slope"][face] == FOLDED) & (balance == 0) & (np.abs(between) <= thin))[fan.row[hit]]
+        real = ~((self.faces["slope"][face] == FOLDED) & (balance == 0) & (np.abs(between) <= thin))[
+            fan.row[hit]
+        ]
         hit, t = hit[real], t[real]
         line, leaving = line[hit], facing[hit] > 0
         place = np.stack([side[fan.row[hit]], fan.corner[hit]], axis=1)

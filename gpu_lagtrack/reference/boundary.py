@@ -41,7 +41,9 @@ def meet_boundary(p: Context, s: Swarm, i: Array) -> None:
 
 def _wrap(p: Context, s: Swarm, i: Array) -> None:
     rule = rule_of(p, s.link[i])
-    turned = [s.partner, s.position, s.fluctuation, s.local.mean] + ([s.velocity] if p.features.inertial else [])
+    turned = [s.partner, s.position, s.fluctuation, s.local.mean] + (
+        [s.velocity] if p.features.inertial else []
+    )
     for vectors in turned:
         vectors[i] = dot(rule["rotation"].reshape(-1, 3, 3), vectors[i, None])
     s.partner[i] += rule["shift"]

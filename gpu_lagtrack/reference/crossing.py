@@ -39,9 +39,15 @@ def pull(attempt: Array | int) -> Array:
     return np.asarray(2.0 ** np.minimum(5 * attempt - 30, 0))
 
 
-def by_triangles(p: Context, cells: Array, start: Array, end: Array, slack: Array) -> tuple[Array, Array, Array]:
+def by_triangles(
+    p: Context, cells: Array, start: Array, end: Array, slack: Array
+) -> tuple[Array, Array, Array]:
     """Link, fraction (negative on failure) and corner. Moves ``start`` inward where the line misses."""
-    link, fraction, corner = np.full(len(cells), NO_LINK), np.full(len(cells), -1.0), np.zeros(len(cells), int)
+    link, fraction, corner = (
+        np.full(len(cells), NO_LINK),
+        np.full(len(cells), -1.0),
+        np.zeros(len(cells), int),
+    )
     for attempt in range(8):
         pending = np.flatnonzero(fraction < 0)
         for part in chunks(len(pending), 2048):

@@ -103,7 +103,9 @@ def cholesky(covariance: Array) -> Array:
     factor = np.zeros((len(covariance), 3, 3))
     for row in range(3):
         for column in range(row + 1):
-            rest = covariance[:, row, column] - (factor[:, row, :column] * factor[:, column, :column]).sum(axis=1)
+            rest = covariance[:, row, column] - (factor[:, row, :column] * factor[:, column, :column]).sum(
+                axis=1
+            )
             if row == column:
                 factor[:, row, row] = np.sqrt(np.maximum(rest, 1e-14 * (row == 1) * covariance[:, row, row]))
             else:

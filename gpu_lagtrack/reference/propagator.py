@@ -16,7 +16,11 @@ def relax(x: Array) -> tuple[Array, Array, Array]:
     lost = madd(r, -lag, r)
     far_lost = madd(lost - 1, np.ldexp(1.0, -halvings), 1)
     far_kept, near = far_lost / np.maximum(x, 0.1), halvings == 0
-    return np.where(near, lost, far_lost), np.where(near, 1 - lag, far_kept), np.where(near, lag, 1 - far_kept)
+    return (
+        np.where(near, lost, far_lost),
+        np.where(near, 1 - lag, far_kept),
+        np.where(near, lag, 1 - far_kept),
+    )
 
 
 def unexplained(x: Array, half_tanh: Array) -> Array:

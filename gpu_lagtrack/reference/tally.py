@@ -25,7 +25,9 @@ def _place(p: Context, s: Swarm, i: Array) -> Array:
 
 
 def tally_residence(p: Context, s: Swarm, i: Array, weight: Array) -> None:
-    batch = (s.id[i].astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32)).astype(np.int64) % BATCHES
+    batch = (s.id[i].astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32)).astype(
+        np.int64
+    ) % BATCHES
     add_at(p.low, p.high, _place(p, s, i) + batch, weight)
 
 
@@ -33,7 +35,12 @@ def tally_motion(p: Context, s: Swarm, i: Array, weight: Array) -> None:
     v = p.per_speed * (s.velocity[i] if p.features.inertial else s.local.mean[i] + s.fluctuation[i])
     age = (s.clock[i].clip(p.tally_start, p.tally_end) - s.birth[i]) * p.per_time
     values = np.c_[v, v * v, v * np.roll(v, -1, axis=1), age] * weight[:, None]
-    add_at(p.low, p.high, (_place(p, s, i)[:, None] + BATCHES + np.arange(MOTION_COLUMNS)).ravel(), values.ravel())
+    add_at(
+        p.low,
+        p.high,
+        (_place(p, s, i)[:, None] + BATCHES + np.arange(MOTION_COLUMNS)).ravel(),
+        values.ravel(),
+    )
 
 
 def tally_exit(p: Context, s: Swarm, i: Array, boundary: Array) -> None:

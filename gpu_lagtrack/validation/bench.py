@@ -51,7 +51,12 @@ class Bench:
         given = settings.pop("boundaries", {})
         partners = {kind.partner for kind in given.values() if hasattr(kind, "partner")}
         boundaries = {name: kind for name, kind in mirrors.items() if name not in partners} | given
-        return Simulation(flow, sources, boundaries=boundaries, **{"seed": SEED, "backend": self.backend, "max_lost": 0, **settings})
+        return Simulation(
+            flow,
+            sources,
+            boundaries=boundaries,
+            **{"seed": SEED, "backend": self.backend, "max_lost": 0, **settings},
+        )
 
     def outside_case(self, name: str) -> Flow | None:
         if self.data is None or not (self.data / "openfoam" / name).is_dir():
@@ -62,20 +67,36 @@ class Bench:
     def within(self, what: str, measured: Any, exact: Any, bound: Any) -> None:
         """Records the entry that comes nearest its bound."""
         measured, exact, bound = self._worst(measured, exact, bound)
-        self.checks.append(Check(what, measured, exact, f"within {bound:.2g}", bool(abs(measured - exact) <= bound)))
+        self.checks.append(
+            Check(what, measured, exact, f"within {bound:.2g}", bool(abs(measured - exact) <= bound))
+        )
 
     def agrees(self, what: str, measured: Any, exact: Any, error: Any, fails: bool = False) -> None:
         """A statistical comparison. With ``fails``, a baseline scheme must be far off."""
         measured, exact, error = self._worst(measured, exact, error)
         deviation = abs(measured - exact) / error
-        rule = f"{deviation:.1f} s.e. off; " + (f"must exceed {4 * STANDARD_ERRORS:g}" if fails else f"at most {STANDARD_ERRORS}")
-        self.checks.append(Check(what, measured, exact, rule, bool(deviation > 4 * STANDARD_ERRORS if fails else deviation <= STANDARD_ERRORS)))
+        rule = f"{deviation:.1f} s.e. off; " + (
+            f"must exceed {4 * STANDARD_ERRORS:g}" if fails else f"at most {STANDARD_ERRORS}"
+        )
+        self.checks.append(
+            Check(
+                what,
+                measured,
+                exact,
+                rule,
+                bool(deviation > 4 * STANDARD_ERRORS if fails else deviation <= STANDARD_ERRORS),
+            )
+        )
 
     def at_most(self, what: str, measured: float, bound: float, exact: float = 0.0) -> None:
-        self.checks.append(Check(what, float(measured), exact, f"at most {bound:.3g}", bool(measured <= bound)))
+        self.checks.append(
+            Check(what, float(measured), exact, f"at most {bound:.3g}", bool(measured <= bound))
+        )
 
     def exceeds(self, what: str, measured: float, bound: float, exact: float = 0.0) -> None:
-        self.checks.append(Check(what, float(measured), exact, f"must exceed {bound:.3g}", bool(measured > bound)))
+        self.checks.append(
+            Check(what, float(measured), exact, f"must exceed {bound:.3g}", bool(measured > bound))
+        )
 
     def report(self, what: str, measured: float, exact: float = 0.0) -> None:
         self.checks.append(Check(what, float(measured), exact, "reported", None))

@@ -38,41 +38,62 @@ def one_step(bench: Bench) -> None:
         settings: dict[str, Any] = {"scheme": "single-step", "model": SimplifiedLangevin()}
         source = PointSource((0, 0, 0), 16, velocity=(0, 1, 0), diameter=diameter_for(tau))
 
-        sim = bench.simulate(Flow(mesh, (1, 0, 0), sigma=0, timescale=timescale), source, inertia=stokes(-1), **settings)
+        sim = bench.simulate(
+            Flow(mesh, (1, 0, 0), sigma=0, timescale=timescale), source, inertia=stokes(-1), **settings
+        )
         sim.set_flow(Flow(mesh, 0, sigma=0, timescale=timescale))  # leaves Us = (1, 0, 0)
         state = sim.run(1, 1).particles
         wanted = propagator[1:3, [0, 1, 4]]
         floor = 1e-9 * np.array([[1.0, 1, 0], [0, 0, 0]])  # velocities that have decayed to round-off
-        mean_errors.append((np.abs([state.velocity[0], state.position[0]] - wanted) / (np.abs(wanted) + floor)).max())
+        mean_errors.append(
+            (np.abs([state.velocity[0], state.position[0]] - wanted) / (np.abs(wanted) + floor)).max()
+        )
 
         calm = Flow(mesh, 0, sigma=0, timescale=timescale)
-        sim = bench.simulate(calm, PointSource((0, 0, 0), 16, diameter=diameter_for(tau)), inertia=stokes(), **settings)
+        sim = bench.simulate(
+            calm, PointSource((0, 0, 0), 16, diameter=diameter_for(tau)), inertia=stokes(), **settings
+        )
         sim.set_flow(Flow(mesh, 0, sigma=1, timescale=timescale))
         state = sim.run(1, 1).particles
         assert state.fluid_velocity is not None
         outcome = np.c_[state.fluid_velocity[:, 0], state.velocity[:, 0], state.position[:, 0]]
         factor = np.linalg.lstsq(noise, outcome, rcond=None)[0]
         deviations = np.sqrt(np.diag(covariance))
-        covariance_errors.append((np.abs(factor.T @ factor - covariance) / np.outer(deviations, deviations)).max())
+        covariance_errors.append(
+            (np.abs(factor.T @ factor - covariance) / np.outer(deviations, deviations)).max()
+        )
     bench.at_most(f"relative error of the mean, worst of {len(mean_errors)}", np.max(mean_errors), 1e-6)
-    bench.at_most(f"relative error of the covariance, worst of {len(mean_errors)}", np.max(covariance_errors), 1e-6)
+    bench.at_most(
+        f"relative error of the covariance, worst of {len(mean_errors)}", np.max(covariance_errors), 1e-6
+    )
 
 
 def turbulence(bench: Bench) -> None:
     """Homogeneous turbulence with sigma = T_L = 1: the tracer limit, Tchen's variance, Csanady's diffusivity."""
-    count, flow, (variance, diffusivity) = bench.count(100_000), Flow(cube(5000), 0, sigma=1, timescale=1), bench.axes(1, 2)
+    count, flow, (variance, diffusivity) = (
+        bench.count(100_000),
+        Flow(cube(5000), 0, sigma=1, timescale=1),
+        bench.axes(1, 2),
+    )
 
     def cloud(tau: float, gravity: float, until: float, dt: float) -> Any:
         source = PointSource((0, 0, 4000 * bool(gravity)), count, diameter=diameter_for(tau))
         return bench.simulate(flow, source, inertia=stokes(gravity)).run(until, dt).particles
 
     light, moments = cloud(1e-8, 0, 2, 0.5), exact.tracer_moments(2.0, 1, 1)
-    found = [np.mean(a * b) for a, b in itertools.combinations_with_replacement((light.position, light.velocity), 2)]
-    bench.agrees("tau = 1e-8 T: the tracer's moments", found, moments, exact.moment_errors(moments, 3 * count))
+    found = [
+        np.mean(a * b)
+        for a, b in itertools.combinations_with_replacement((light.position, light.velocity), 2)
+    ]
+    bench.agrees(
+        "tau = 1e-8 T: the tracer's moments", found, moments, exact.moment_errors(moments, 3 * count)
+    )
 
     taus = np.array([0.1, 1, 10])
     found = [cloud(tau, 0, 100, 100).velocity.var() for tau in taus]
-    bench.agrees("<Up^2> / <Us^2> = T / (T + tau)", found, 1 / (1 + taus), np.sqrt(2 / (3 * count)) / (1 + taus))
+    bench.agrees(
+        "<Up^2> / <Us^2> = T / (T + tau)", found, 1 / (1 + taus), np.sqrt(2 / (3 * count)) / (1 + taus)
+    )
     curve = np.geomspace(0.05, 20)
     variance.semilogx(taus, found, "o", curve, 1 / (1 + curve), "k")
     variance.set(xlabel="tau / T", ylabel="<Up^2> / <Us^2>")
@@ -105,7 +126,12 @@ def falling(bench: Bench) -> None:
     for regime, diameter in ("Stokes", 1e-5), ("intermediate", 5e-4), ("Newton", 5e-3):
         speed = brentq(lambda v, d=diameter: acceleration(np.array([0, 0, -v]), d)[2], 1e-9, 100, xtol=1e-15)
         sim = bench.simulate(still, PointSource((0, 0, 0), 1, diameter=diameter), inertia=Inertia(WATER))
-        bench.within(f"terminal velocity, {regime} regime", -sim.run(30, 30).particles.velocity[0, 2], speed, 1e-5 * speed)
+        bench.within(
+            f"terminal velocity, {regime} regime",
+            -sim.run(30, 30).particles.velocity[0, 2],
+            speed,
+            1e-5 * speed,
+        )
 
     def lands(_: float, state: Array) -> float:
         return float(state[2])
@@ -113,14 +139,34 @@ def falling(bench: Bench) -> None:
     lands.terminal = True  # type: ignore[attr-defined]
     axes, air = bench.axes(1, 1), Flow(Mesh.box(np.linspace(-1, 29, 16), [-1, 1], np.linspace(0, 12, 7)), 0)
     for diameter in 5e-4, 2e-3:
-        path = solve_ivp(lambda _, s, d=diameter: np.r_[s[3:], acceleration(s[3:], d)], (0, 20), [0, 0, 1, 15, 0, 15], events=lands, rtol=1e-10, atol=1e-12, max_step=0.02)
+        path = solve_ivp(
+            lambda _, s, d=diameter: np.r_[s[3:], acceleration(s[3:], d)],
+            (0, 20),
+            [0, 0, 1, 15, 0, 15],
+            events=lands,
+            rtol=1e-10,
+            atol=1e-12,
+            max_step=0.02,
+        )
         axes.plot(path.y[0], path.y[2], "k", linewidth=1)
         for dt in 0.01, 0.3, 20.0:
             source = Seeds([(0, 0, 1)], [(15, 0, 15)], diameter=diameter)
-            sim = bench.simulate(air, source, inertia=Inertia(WATER), boundaries={"zmin": "stick"}, keep_finished=True).run(20, dt)
-            bench.within(f"range of a {diameter * 1e3:g} mm drop, dt = {dt:g}", sim.finished.position[0, 0], path.y[0, -1], 2e-3 * path.y[0, -1])
+            sim = bench.simulate(
+                air, source, inertia=Inertia(WATER), boundaries={"zmin": "stick"}, keep_finished=True
+            ).run(20, dt)
+            bench.within(
+                f"range of a {diameter * 1e3:g} mm drop, dt = {dt:g}",
+                sim.finished.position[0, 0],
+                path.y[0, -1],
+                2e-3 * path.y[0, -1],
+            )
             if dt == 0.3:
-                axes.plot(*sim.replay(0)[:, [1, 3]].T, "o", fillstyle="none", label=f"{diameter * 1e3:g} mm, dt = 0.3 s")
+                axes.plot(
+                    *sim.replay(0)[:, [1, 3]].T,
+                    "o",
+                    fillstyle="none",
+                    label=f"{diameter * 1e3:g} mm, dt = 0.3 s",
+                )
     axes.set(xlabel="x (m)", ylabel="z (m)", title="Lines: ODE solver")
     axes.legend()
 
@@ -132,9 +178,13 @@ def brownian(bench: Bench) -> None:
     diffusivity = 1.380649e-23 * 293.15 * slip / (3 * np.pi * VISCOSITY * diameter)
     for dt in 1.0, 10.0:
         source = PointSource((0, 0, 0), count, diameter=diameter)
-        sim = bench.simulate(Flow(cube(1e-3, 5), 0), source, inertia=Inertia(WATER, gravity=(0, 0, 0), brownian=True))
+        sim = bench.simulate(
+            Flow(cube(1e-3, 5), 0), source, inertia=Inertia(WATER, gravity=(0, 0, 0), brownian=True)
+        )
         found = sim.run(10, dt).particles.position.var() / 20
-        bench.agrees(f"diffusivity (m2/s), dt = {dt:g}", found, diffusivity, diffusivity * np.sqrt(2 / (3 * count)))
+        bench.agrees(
+            f"diffusivity (m2/s), dt = {dt:g}", found, diffusivity, diffusivity * np.sqrt(2 / (3 * count))
+        )
 
 
 def settling(bench: Bench) -> None:
@@ -146,9 +196,16 @@ def settling(bench: Bench) -> None:
     wanted = taus * GRAVITY * length / (flow.velocity[:, 0].mean() * height)
     for dt in 1.0, 200.0:
         source = PatchSource("xmin", count, by="flux", diameter=[diameter_for(tau) for tau in taus])
-        sim = bench.simulate(flow, source, inertia=stokes(GRAVITY), boundaries=empty("y") | {"zmin": "stick", "xmax": "open"})
+        sim = bench.simulate(
+            flow, source, inertia=stokes(GRAVITY), boundaries=empty("y") | {"zmin": "stick", "xmax": "open"}
+        )
         found = sim.run(200, dt).results().collection_efficiency("zmin")[1]
-        bench.agrees(f"efficiency of three sizes, dt = {dt:g}", found, wanted, np.sqrt(wanted * (1 - wanted) * 3 / count))
+        bench.agrees(
+            f"efficiency of three sizes, dt = {dt:g}",
+            found,
+            wanted,
+            np.sqrt(wanted * (1 - wanted) * 3 / count),
+        )
 
 
 def oscillating(bench: Bench) -> None:
@@ -158,8 +215,15 @@ def oscillating(bench: Bench) -> None:
     for dt in 0.01, 100.0:
         history = bench.simulate(series, PointSource((0, 0, 0), 1)).run(12, dt, every=0.75).results().history
         # Linear interpolation in time scales the amplitude by 1 - spacing^2 / 12.
-        bench.within(f"position against sin t, dt = {dt:g}", history["mean_position"][:, 0], np.sin(history["time"]), times[1] ** 2 / 11)
-        axes.plot(history["time"], history["mean_position"][:, 0], "o", fillstyle="none", label=f"dt = {dt:g}")
+        bench.within(
+            f"position against sin t, dt = {dt:g}",
+            history["mean_position"][:, 0],
+            np.sin(history["time"]),
+            times[1] ** 2 / 11,
+        )
+        axes.plot(
+            history["time"], history["mean_position"][:, 0], "o", fillstyle="none", label=f"dt = {dt:g}"
+        )
     axes.plot(times, np.sin(times), "k", linewidth=1)
     axes.set(xlabel="t (s)", ylabel="x (m)")
     axes.legend()

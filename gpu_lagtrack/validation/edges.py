@@ -30,8 +30,18 @@ def mirrors(bench: Bench) -> None:
     axes.legend()
 
     coasting = Flow(cube(10), (3, 0, 0), sigma=0, timescale=1e9)
-    sim = bench.simulate(coasting, Seeds([(0, 0, -9)], [(2, 1, -2)]), model=SimplifiedLangevin(), boundaries={"zmin": "wall-function"})
-    bench.within("velocity after a wall-function rebound", sim.run(1, 1).particles.velocity, [2 - 4 / np.sqrt(3.5), 1, 2], 1e-6)
+    sim = bench.simulate(
+        coasting,
+        Seeds([(0, 0, -9)], [(2, 1, -2)]),
+        model=SimplifiedLangevin(),
+        boundaries={"zmin": "wall-function"},
+    )
+    bench.within(
+        "velocity after a wall-function rebound",
+        sim.run(1, 1).particles.velocity,
+        [2 - 4 / np.sqrt(3.5), 1, 2],
+        1e-6,
+    )
 
 
 def wedge(bench: Bench) -> None:
@@ -39,7 +49,11 @@ def wedge(bench: Bench) -> None:
     count, exact = bench.count(100_000), tracer_moments(2.0, 0.1, 1)[0]
     mesh = sector(np.linspace(0, 1.2, 25), np.radians([-2.5, 2.5]), np.linspace(-1, 1, 11))
     for dt in 0.1, 2.0:
-        x, y, _ = bench.simulate(Flow(mesh, 0, sigma=0.1, timescale=1), PointSource((0, 0, 0), count)).run(2, dt).particles.position.T
+        x, y, _ = (
+            bench.simulate(Flow(mesh, 0, sigma=0.1, timescale=1), PointSource((0, 0, 0), count))
+            .run(2, dt)
+            .particles.position.T
+        )
         bench.agrees(f"<r^2>, dt = {dt:g}", np.mean(x**2 + y**2), 2 * exact, 2 * exact / np.sqrt(count))
 
 
@@ -48,13 +62,19 @@ def periodic(bench: Bench) -> None:
     count, wind = bench.count(100_000), np.array([3.0, -1, 0.5])
     pairs = {f"{axis}min": Periodic(f"{axis}max") for axis in "xyz"}
     exact = tracer_moments(5.0, 1, 1)
-    sim = bench.simulate(Flow(cube(0.5, 3), wind, sigma=1, timescale=1), VolumeSource(count), boundaries=pairs)
+    sim = bench.simulate(
+        Flow(cube(0.5, 3), wind, sigma=1, timescale=1), VolumeSource(count), boundaries=pairs
+    )
     moved = sim.run(5, 5).particles.displacement
     bench.agrees("translation: mean displacement", moved.mean(axis=0), 5 * wind, np.sqrt(exact[0] / count))
     bench.agrees("translation: <XX>", moved.var(axis=0), exact[0], moment_errors(exact, count)[0])
 
     slice_of_pie = sector(np.linspace(0, 25, 11), np.radians([0, 30, 60]), np.linspace(-20, 20, 3))
-    sim = bench.simulate(Flow(slice_of_pie, 0, sigma=1, timescale=1), PointSource((1, 0.5, 0), count), boundaries={"start": Periodic("end")})
+    sim = bench.simulate(
+        Flow(slice_of_pie, 0, sigma=1, timescale=1),
+        PointSource((1, 0.5, 0), count),
+        boundaries={"start": Periodic("end")},
+    )
     moved = sim.run(5, 5).particles.displacement
     bench.agrees("rotation: mean displacement", moved.mean(axis=0), 0, np.sqrt(exact[0] / count))
     bench.agrees("rotation: <XX>", moved.var(axis=0), exact[0], moment_errors(exact, count)[0])
@@ -62,6 +82,22 @@ def periodic(bench: Bench) -> None:
     if (channel := bench.outside_case("channel")) is not None:
         model, mesh = SimplifiedLangevin(driving_acceleration=(3.917, 0, 0)), channel.mesh
         bulk = np.average(channel.velocity[:, 0], weights=mesh.cell_volumes)
-        for name, settings in ("WellMixed", {}), ("SimplifiedLangevin", {"model": model, "boundaries": dict.fromkeys(("lowerWall", "upperWall"), "wall-function")}):
-            speed = bench.simulate(channel, VolumeSource(count // 5), **settings).run(0.5, 0.5).particles.displacement[:, 0] / 0.5
-            bench.within(f"channel, {name}: mean speed against the bulk velocity, to 2%", speed.mean(), bulk, 0.02 * bulk)
+        for name, settings in (
+            ("WellMixed", {}),
+            (
+                "SimplifiedLangevin",
+                {"model": model, "boundaries": dict.fromkeys(("lowerWall", "upperWall"), "wall-function")},
+            ),
+        ):
+            speed = (
+                bench.simulate(channel, VolumeSource(count // 5), **settings)
+                .run(0.5, 0.5)
+                .particles.displacement[:, 0]
+                / 0.5
+            )
+            bench.within(
+                f"channel, {name}: mean speed against the bulk velocity, to 2%",
+                speed.mean(),
+                bulk,
+                0.02 * bulk,
+            )

@@ -16,7 +16,9 @@ def lattice(x: Array, y: Array, z: Array) -> tuple[Array, Array]:
     node = np.arange(points.size // 3).reshape(points.shape[:3])
     low, high = slice(None, -1), slice(1, None)
     square = (low, low), (high, low), (high, high), (low, high)
-    return points.reshape(-1, 3), np.stack([node[i, j, k].ravel() for k in (low, high) for i, j in square], axis=1)
+    return points.reshape(-1, 3), np.stack(
+        [node[i, j, k].ravel() for k in (low, high) for i, j in square], axis=1
+    )
 
 
 def unit_cube(kind: str, n: int) -> Mesh:
@@ -47,8 +49,12 @@ def sector(radii: Array, angles: Array, z: Array) -> Mesh:
     """Round the z axis, with the patches ``start`` and ``end`` at its two angles. A radius may be 0."""
     cylindrical, hexahedra = lattice(radii, angles, z)
     radius, angle, height = cylindrical.T
-    points, same = np.unique(np.c_[radius * np.cos(angle), radius * np.sin(angle), height] + 0.0, axis=0, return_inverse=True)
+    points, same = np.unique(
+        np.c_[radius * np.cos(angle), radius * np.sin(angle), height] + 0.0, axis=0, return_inverse=True
+    )
     mesh = Mesh.from_cells(points, {"hexahedron": same[hexahedra]})
     for name, at in ("start", angles[0]), ("end", angles[-1]):
-        mesh = mesh.with_patch(name, lambda centers, _, at=at: np.abs(np.arctan2(centers[:, 1], centers[:, 0]) - at) < 1e-9)  # type: ignore[misc]
+        mesh = mesh.with_patch(
+            name, lambda centers, _, at=at: np.abs(np.arctan2(centers[:, 1], centers[:, 0]) - at) < 1e-9
+        )  # type: ignore[misc]
     return mesh

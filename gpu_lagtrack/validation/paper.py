@@ -29,16 +29,35 @@ def point_source(bench: Bench) -> None:
     for row, (regime, (dt, sizes)) in zip(bench.axes(2, 3), regimes.items(), strict=True):
         times = dt * np.arange(1, steps + 1)
         exact = tracer_moments(times, 1, 1, at_rest=True)
-        for size, scheme in (sizes[0], "cell-to-cell"), (sizes[1], "cell-to-cell"), (sizes[0], "anticipating"):
+        for size, scheme in (
+            (sizes[0], "cell-to-cell"),
+            (sizes[1], "cell-to-cell"),
+            (sizes[0], "anticipating"),
+        ):
             half = np.ceil(7 * np.sqrt(exact[0, -1]) / (size * dt))
             mesh = Mesh.box((np.arange(-half, half + 2) - 0.5) * size * dt, [-1, 1], [-1, 1])
             source = PointSource((0, 0, 0), count, velocity=(0, 0, 0))
-            sim = bench.simulate(Flow(mesh, 0, sigma=1, timescale=1), source, boundaries=empty("yz"), scheme=scheme)
+            sim = bench.simulate(
+                Flow(mesh, 0, sigma=1, timescale=1), source, boundaries=empty("yz"), scheme=scheme
+            )
             measured = sampled_moments(sim.run(times[-1], dt, every=dt).results().history)[..., 0]
             label = f"{scheme}, dx = {size:g} U dt"
-            bench.agrees(f"{regime}, {label}", measured, exact, moment_errors(exact, count), fails=scheme == "anticipating")
+            bench.agrees(
+                f"{regime}, {label}",
+                measured,
+                exact,
+                moment_errors(exact, count),
+                fails=scheme == "anticipating",
+            )
             for axes, values in zip(row, measured, strict=True):
-                axes.plot(times[::3], values[::3], "x" if size < 1 else "o", fillstyle="none", markersize=4, label=label)
+                axes.plot(
+                    times[::3],
+                    values[::3],
+                    "x" if size < 1 else "o",
+                    fillstyle="none",
+                    markersize=4,
+                    label=label,
+                )
         for axes, name, values in zip(row, MOMENTS, exact, strict=True):
             axes.plot(times, values, "k", linewidth=1, label="exact")
             axes.set(xlabel="t / T_L", title=f"{name}, dt = {dt:g} T_L")
@@ -64,11 +83,20 @@ def couette(bench: Bench) -> None:
         radii = np.hypot(points[:, 0], points[:, 1]).reshape(2, -1)
         paths.plot(1.024 * np.arange(steps + 1), radii.T, color=colour, label=[scheme, None])
         if scheme == "windowed":  # the path is a polygon, whose sides dip by this much
-            bench.within(f"radius of two particles over {steps} steps", radii, starts[:, :1], starts[:, :1] * (1e-6 + 1 - np.cos(np.pi / SECTORS)))
+            bench.within(
+                f"radius of two particles over {steps} steps",
+                radii,
+                starts[:, :1],
+                starts[:, :1] * (1e-6 + 1 - np.cos(np.pi / SECTORS)),
+            )
         else:
             bench.exceeds("single-step: outward drift", (radii[:, -1] - starts[:, 0]).min(), 0.1)
 
-    expected = count * np.bincount(np.arange(flow.mesh.n_cells) % RINGS, flow.mesh.cell_volumes) / flow.mesh.cell_volumes.sum()
+    expected = (
+        count
+        * np.bincount(np.arange(flow.mesh.n_cells) % RINGS, flow.mesh.cell_volumes)
+        / flow.mesh.cell_volumes.sum()
+    )
     noise = np.sqrt(2 / np.pi) * np.mean(expected**-0.5)
     bound = noise * (1 + STANDARD_ERRORS * np.sqrt((np.pi / 2 - 1) / RINGS))
     until, all_steps = (10.0, [0.055, 10.0]) if bench.quick else (41.0, [0.055, 0.41, 4.1, 41.0])
@@ -79,17 +107,27 @@ def couette(bench: Bench) -> None:
             concentration = np.bincount(sim.run(until, dt).particles.cell % RINGS, minlength=RINGS) / expected
             errors.append(np.abs(concentration - 1).mean())
             if dt == all_steps[0]:
-                profile.plot(1 + (np.arange(RINGS) + 0.5) / RINGS, concentration, "o-", color=colour, markersize=3)
+                profile.plot(
+                    1 + (np.arange(RINGS) + 0.5) / RINGS, concentration, "o-", color=colour, markersize=3
+                )
         convergence.loglog(all_steps, errors, "o-", color=colour)
         if scheme == "windowed":
-            bench.at_most(f"mean error at {until:g} s, worst of dt = 0.055 to {until:g} s (noise {noise:.4f})", max(errors), bound)
+            bench.at_most(
+                f"mean error at {until:g} s, worst of dt = 0.055 to {until:g} s (noise {noise:.4f})",
+                max(errors),
+                bound,
+            )
         else:
             bench.exceeds("single-step: mean error, best dt", min(errors), bound)
     convergence.axhline(noise, color="k", linestyle=":")
 
     sim = bench.simulate(flow, VolumeSource(count // 10 if bench.quick else count), boundaries=empty("z"))
     before = sim.particles.cell % RINGS
-    bench.at_most("particles that change ring at dt = 200 s", np.count_nonzero(sim.run(200, 200).particles.cell % RINGS != before), 0)
+    bench.at_most(
+        "particles that change ring at dt = 200 s",
+        np.count_nonzero(sim.run(200, 200).particles.cell % RINGS != before),
+        0,
+    )
     paths.set(xlabel="t (s)", ylabel="radius (m)", title="Two particles, dt = 1.024 s")
     profile.set(xlabel="radius (m)", ylabel="c / c0", title=f"At {until:g} s, dt = 0.055 s")
     convergence.set(xlabel="dt (s)", ylabel="mean error", title="Dotted: Monte Carlo noise")
@@ -103,7 +141,9 @@ def disperse_in(bench: Bench, name: str, mesh: Mesh, row: Any = ()) -> None:
     clearance = cKDTree(mesh.face_centers[mesh.boundary_faces]).query(mesh.cell_centers)[0]
     count, middle = bench.count(100_000), mesh.cell_centers[clearance.argmax()]
     sigma, times = clearance.max() / 18, 0.25 * np.arange(1, 25)  # the walls stay 5.7 deviations away
-    sim = bench.simulate(Flow(mesh, 0, sigma=sigma, timescale=1), PointSource(middle, count), scheme="cell-to-cell")
+    sim = bench.simulate(
+        Flow(mesh, 0, sigma=sigma, timescale=1), PointSource(middle, count), scheme="cell-to-cell"
+    )
     measured = sampled_moments(sim.run(6, 0.05, every=0.25).results().history)
     exact = tracer_moments(times, sigma, 1)[..., None]
     bench.agrees(f"{name}: moments", measured, exact, moment_errors(exact, count))
@@ -114,8 +154,14 @@ def disperse_in(bench: Bench, name: str, mesh: Mesh, row: Any = ()) -> None:
     check = CellChecker(mesh)
     stirred = bench.simulate(Flow(mesh, 0, sigma=9 * sigma, timescale=1), VolumeSource(count // 4)).run(6, 1)
     clouds = sim.particles, stirred.particles
-    bench.at_most(f"{name}: largest d*", max(check.distance(p.position, p.cell).max() for p in clouds), 1, exact=1)
-    bench.at_most(f"{name}: particles outside their cell", sum(len(check.outside(p.position, p.cell)) for p in clouds), 0)
+    bench.at_most(
+        f"{name}: largest d*", max(check.distance(p.position, p.cell).max() for p in clouds), 1, exact=1
+    )
+    bench.at_most(
+        f"{name}: particles outside their cell",
+        sum(len(check.outside(p.position, p.cell)) for p in clouds),
+        0,
+    )
 
 
 def unstructured(bench: Bench) -> None:

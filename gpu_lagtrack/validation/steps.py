@@ -14,7 +14,11 @@ from .bench import SEED, Bench, cube, empty
 from .exact import CellChecker, tracer_moments
 
 TOLERANCE = 0.02
-PUFFS = {"pitzDaily": ((0.005, 0, 0), 0.02), "windAroundBuildings": ((20, 90, 10), 40.0), "example": ((-30, 0, 12), 30.0)}
+PUFFS = {
+    "pitzDaily": ((0.005, 0, 0), 0.02),
+    "windAroundBuildings": ((20, 90, 10), 40.0),
+    "example": ((-30, 0, 12), 30.0),
+}
 
 
 def allowed(bench: Bench, noise: float) -> float:
@@ -34,7 +38,9 @@ def layer(bench: Bench) -> None:
     for axes, scheme in zip(bench.axes(1, 2), ("windowed", "cell-to-cell"), strict=True):
         for dt in 0.004, 0.04, 0.4, 4.0:
             sim = bench.simulate(layer_flow(), VolumeSource(count), boundaries=empty("xy"), scheme=scheme)
-            concentration = np.bincount(sim.run(4 if bench.quick else 8, dt).particles.cell, minlength=20) * 20 / count
+            concentration = (
+                np.bincount(sim.run(4 if bench.quick else 8, dt).particles.cell, minlength=20) * 20 / count
+            )
             axes.plot(concentration, (np.arange(20) + 0.5) / 20, label=f"dt = {dt:g}")
             if scheme == "windowed":
                 bench.at_most(f"L1 deviation, dt = {dt:g}", np.abs(concentration - 1).mean(), bound)
@@ -58,7 +64,10 @@ def total_variation(a: Particles, b: Particles, released: int, axis: int) -> flo
 
 
 def real_flows(bench: Bench, names: tuple[str, ...]) -> dict[str, Flow]:
-    flows = {name: read_flow(example_path() / "flow") if name == "example" else bench.outside_case(name) for name in names}
+    flows = {
+        name: read_flow(example_path() / "flow") if name == "example" else bench.outside_case(name)
+        for name in names
+    }
     return {name: flow for name, flow in flows.items() if flow is not None}
 
 
@@ -70,12 +79,23 @@ def puffs(bench: Bench) -> None:
     for row, (name, flow) in zip(np.reshape(bench.axes(len(flows), 3), (-1, 3)), flows.items(), strict=True):
         (at, until), axis = PUFFS[name], 2 if name == "example" else 1
         runs = (many, "windowed", SEED + 1), (1, "windowed", SEED), (1, "cell-to-cell", SEED)
-        clouds = [bench.simulate(flow, PointSource(at, count), scheme=scheme, seed=seed).run(until, until / steps).particles for steps, scheme, seed in runs]
-        bench.at_most(f"{name}: total variation (noise {noise:.3f})", total_variation(*clouds[:2], count, axis), allowed(bench, noise))
+        clouds = [
+            bench.simulate(flow, PointSource(at, count), scheme=scheme, seed=seed)
+            .run(until, until / steps)
+            .particles
+            for steps, scheme, seed in runs
+        ]
+        bench.at_most(
+            f"{name}: total variation (noise {noise:.3f})",
+            total_variation(*clouds[:2], count, axis),
+            allowed(bench, noise),
+        )
         bench.report(f"{name}: the same for cell-to-cell", total_variation(clouds[0], clouds[2], count, axis))
         limits = np.quantile(clouds[0].position[:, [0, axis]], [0, 0.999], axis=0).T
         for axes, cloud, (steps, scheme, _) in zip(row, clouds, runs, strict=True):
-            axes.hist2d(cloud.position[:, 0], cloud.position[:, axis], 50, limits, cmap="magma_r", vmax=count / 300)
+            axes.hist2d(
+                cloud.position[:, 0], cloud.position[:, axis], 50, limits, cmap="magma_r", vmax=count / 300
+            )
             axes.set_title(f"{name}: {steps} step{'s' * (steps > 1)}, {scheme}", fontsize=9)
     if "pitzDaily" in flows:
         _laminar_paths(bench, Flow(flows["pitzDaily"].mesh, flows["pitzDaily"].velocity), many * 10)
@@ -90,28 +110,55 @@ def _laminar_paths(bench: Bench, flow: Flow, steps: int) -> None:
             position[part.id], cell[part.id] = part.position, part.cell
         ends.append(position)
     diagonal = 2 * CellChecker(flow.mesh).radii[cell]
-    bench.at_most(f"pitzDaily, laminar: 1 step against {steps:,}, in cell diagonals", (np.linalg.norm(ends[0] - ends[1], axis=1) / diagonal).max(), 1)
+    bench.at_most(
+        f"pitzDaily, laminar: 1 step against {steps:,}, in cell diagonals",
+        (np.linalg.norm(ends[0] - ends[1], axis=1) / diagonal).max(),
+        1,
+    )
 
 
 def well_mixed(bench: Bench) -> None:
     """A tracer that fills a real flow, and is fed at its inlet, stays uniform."""
-    cases = {"pitzDaily": (0.1, (16, 6, 1)), "channel": (2.0, (1, 24, 1)), "windAroundBuildings": (100.0, (7, 5, 3))}
+    cases = {
+        "pitzDaily": (0.1, (16, 6, 1)),
+        "channel": (2.0, (1, 24, 1)),
+        "windAroundBuildings": (100.0, (7, 5, 3)),
+    }
     flows = real_flows(bench, tuple(cases)[: 2 if bench.quick else 3])
-    for axes, (name, flow) in zip(np.ravel(bench.axes(1, len(flows))) if flows else [], flows.items(), strict=True):
+    for axes, (name, flow) in zip(
+        np.ravel(bench.axes(1, len(flows))) if flows else [], flows.items(), strict=True
+    ):
         (until, shape), mesh, count = cases[name], flow.mesh, bench.count(200_000)
         sources: list[Source] = [VolumeSource(count)]
         if "inlet" in mesh.patches:
             inlet = mesh.patches["inlet"]
-            inflow = -(flow.velocity[mesh.owner[inlet]] * mesh.face_normals[inlet]).sum(axis=1) @ mesh.face_areas[inlet]
-            sources.append(PatchSource("inlet", round(count * inflow * until / mesh.cell_volumes.sum()), by="flux", end=until))
+            inflow = (
+                -(flow.velocity[mesh.owner[inlet]] * mesh.face_normals[inlet]).sum(axis=1)
+                @ mesh.face_areas[inlet]
+            )
+            sources.append(
+                PatchSource(
+                    "inlet", round(count * inflow * until / mesh.cell_volumes.sum()), by="flux", end=until
+                )
+            )
         place = (mesh.cell_centers - mesh.bounds[0]) / np.ptp(mesh.bounds, axis=0)
         bins = np.ravel_multi_index(tuple((place * shape).astype(int).T), shape)
         expected = np.bincount(bins, mesh.cell_volumes, np.prod(shape)) * count / mesh.cell_volumes.sum()
         sim, times = bench.simulate(flow, *sources), np.linspace(until / 2, until, 6)
-        found = np.mean([np.bincount(bins[sim.run(time, until / 10).particles.cell], minlength=len(expected)) for time in times], axis=0)
+        found = np.mean(
+            [
+                np.bincount(bins[sim.run(time, until / 10).particles.cell], minlength=len(expected))
+                for time in times
+            ],
+            axis=0,
+        )
         deviation = np.abs(found - expected).sum() / count
         if name == "pitzDaily":
-            bench.at_most(f"{name}: L1 deviation", deviation, allowed(bench, np.sqrt(2 / np.pi * len(expected) / count / len(times))))
+            bench.at_most(
+                f"{name}: L1 deviation",
+                deviation,
+                allowed(bench, np.sqrt(2 / np.pi * len(expected) / count / len(times))),
+            )
         else:
             bench.report(f"{name}: L1 deviation", deviation)
         axes.plot(found[expected > 0] / expected[expected > 0], ".")
@@ -125,16 +172,33 @@ def window_cost(bench: Bench) -> None:
     def substeps(flow: Flow, source: Source, until: float, dt: float, **settings: object) -> float:
         return bench.simulate(flow, source, **settings).run(until, dt).counts.substeps / count
 
-    uniform, source = Flow(cube(400, 20 if bench.quick else 40), 0, sigma=1, timescale=1), PointSource((1, 1, 1), count)
+    uniform, source = (
+        Flow(cube(400, 20 if bench.quick else 40), 0, sigma=1, timescale=1),
+        PointSource((1, 1, 1), count),
+    )
     for kind in "mirror", "open":
         boundaries = dict.fromkeys(uniform.mesh.patches, kind)
-        costs = [substeps(uniform, source, 2000, 200, scheme=scheme, boundaries=boundaries) for scheme in ("windowed", "cell-to-cell")]
-        bench.at_most(f"sub-steps over cell-to-cell's at dt = 200 T_L, {kind} sides", costs[0] / costs[1], 2, exact=1)
+        costs = [
+            substeps(uniform, source, 2000, 200, scheme=scheme, boundaries=boundaries)
+            for scheme in ("windowed", "cell-to-cell")
+        ]
+        bench.at_most(
+            f"sub-steps over cell-to-cell's at dt = 200 T_L, {kind} sides", costs[0] / costs[1], 2, exact=1
+        )
     mesh, costs = layer_flow().mesh, []
     for smallest in 1e-2, 1e-6, 1e-12, 0:
         timescale = np.where(np.arange(20) < 5, smallest, 0.25)
-        costs.append(substeps(Flow(mesh, 0, sigma=1, timescale=timescale), VolumeSource(count), 1, 1, boundaries=empty("xy")))
-    bench.at_most("sub-steps for T_L = 1e-6, 1e-12 and 0 near a wall, over those for 1e-2", max(costs[1:]) / costs[0], 1, exact=1)
+        costs.append(
+            substeps(
+                Flow(mesh, 0, sigma=1, timescale=timescale), VolumeSource(count), 1, 1, boundaries=empty("xy")
+            )
+        )
+    bench.at_most(
+        "sub-steps for T_L = 1e-6, 1e-12 and 0 near a wall, over those for 1e-2",
+        max(costs[1:]) / costs[0],
+        1,
+        exact=1,
+    )
 
 
 def exact_plume(x: Array, y: Array, wind: float, sigma: float, timescale: float, until: float) -> Array:
@@ -143,7 +207,9 @@ def exact_plume(x: Array, y: Array, wind: float, sigma: float, timescale: float,
 
     ages = (np.arange(20_000) + 0.5) * until / 20_000
     spread = np.sqrt(tracer_moments(ages, sigma, timescale)[0])[:, None]
-    mass: Array = np.diff(ndtr(y / spread)).T @ np.diff(ndtr((x - wind * ages[:, None]) / spread)) * until / len(ages)
+    mass: Array = (
+        np.diff(ndtr(y / spread)).T @ np.diff(ndtr((x - wind * ages[:, None]) / spread)) * until / len(ages)
+    )
     return mass
 
 
@@ -158,11 +224,19 @@ def plume(bench: Bench) -> None:
         source = PointSource((0, 0, 0.5), count, rate=1, end=40)
         sim = bench.simulate(flow, source, boundaries=empty("z") | {"xmax": "open"}, tally=Tally(start=20))
         results = sim.run(40, dt).results()
-        found, error = (results.cells[name].reshape(49, 90)[:, near] for name in ("concentration", "concentration_error"))
-        bench.at_most(f"L1 error, dt = {dt:g}", np.abs(found - exact).sum() / exact.sum(), allowed(bench, error.sum() / exact.sum()))
+        found, error = (
+            results.cells[name].reshape(49, 90)[:, near] for name in ("concentration", "concentration_error")
+        )
+        bench.at_most(
+            f"L1 error, dt = {dt:g}",
+            np.abs(found - exact).sum() / exact.sum(),
+            allowed(bench, error.sum() / exact.sum()),
+        )
         balance = results.mass_balance
         bench.within(f"mass balance (kg), dt = {dt:g}", balance["active"] + balance["escaped"], 40, 1e-12)
-        along.loglog(x[6:][near[5:]] - 0.25, found[24, 5:], "o", fillstyle="none", markersize=4, label=f"dt = {dt:g}")
+        along.loglog(
+            x[6:][near[5:]] - 0.25, found[24, 5:], "o", fillstyle="none", markersize=4, label=f"dt = {dt:g}"
+        )
         across.plot(y[1:] - 0.25, found[:, 44], "o", fillstyle="none", markersize=4)
     along.loglog(x[6:][near[5:]] - 0.25, exact[24, 5:], "k", linewidth=1, label="exact")
     across.plot(y[1:] - 0.25, exact[:, 44], "k", linewidth=1)

@@ -13,7 +13,14 @@ _FUNCTIONS: list[Callable[[Bench], None]] = [
     *(paper.point_source, paper.couette, paper.unstructured),
     *(steps.layer, steps.puffs, steps.well_mixed, steps.window_cost, steps.plume),
     *(edges.mirrors, edges.wedge, edges.periodic),
-    *(droplets.one_step, droplets.turbulence, droplets.falling, droplets.brownian, droplets.settling, droplets.oscillating),
+    *(
+        droplets.one_step,
+        droplets.turbulence,
+        droplets.falling,
+        droplets.brownian,
+        droplets.settling,
+        droplets.oscillating,
+    ),
 ]
 CASES = {function.__name__.replace("_", "-"): function for function in _FUNCTIONS}
 
@@ -27,7 +34,9 @@ def run(name: str, backend: str, quick: bool, data: Path | None = None, figures:
     return bench
 
 
-def run_all(names: list[str], backend: str, quick: bool, data: Path | None, figures: Path) -> Iterator[tuple[str, Bench]]:
+def run_all(
+    names: list[str], backend: str, quick: bool, data: Path | None, figures: Path
+) -> Iterator[tuple[str, Bench]]:
     for name in names:
         checks.choice("validation case", name, CASES)
     data = None if data is None else existing(data)

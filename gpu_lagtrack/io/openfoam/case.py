@@ -23,7 +23,11 @@ KINEMATIC, PASCAL = [0, 2, -2], [1, -1, -2]
 
 def case_folder(path: Path) -> Path | None:
     """The case that a path stands for: the case, its ``.foam`` file, or a folder in it."""
-    start = path.absolute().parent if path.suffix in (".foam", ".OpenFOAM") or path.name == "controlDict" else path
+    start = (
+        path.absolute().parent
+        if path.suffix in (".foam", ".OpenFOAM") or path.name == "controlDict"
+        else path
+    )
     if start.is_dir():
         for folder in start, start.absolute().parent, start.absolute().parent.parent:
             if (folder / "constant").is_dir() or any(folder.glob("processor*/constant")):
@@ -34,13 +38,21 @@ def case_folder(path: Path) -> Path | None:
 
 
 def time_folders(root: Path) -> dict[float, str]:
-    return dict(sorted((float(item.name), item.name) for item in root.iterdir() if item.is_dir() and TIME.fullmatch(item.name)))
+    return dict(
+        sorted(
+            (float(item.name), item.name)
+            for item in root.iterdir()
+            if item.is_dir() and TIME.fullmatch(item.name)
+        )
+    )
 
 
 class FoamCase:
     def __init__(self, path: Path, folder: Path, options: ReadOptions) -> None:
         self.folder, self.options = folder, options
-        self.named_time = float(path.name) if path.absolute() != folder.absolute() and TIME.fullmatch(path.name) else None
+        self.named_time = (
+            float(path.name) if path.absolute() != folder.absolute() and TIME.fullmatch(path.name) else None
+        )
         self.roots = self._choose_roots()
         self.folders = time_folders(self.roots[0])
         velocity = options.fields.get("velocity", "U")
@@ -50,15 +62,28 @@ class FoamCase:
 
     def _choose_roots(self) -> list[Path]:
         """The processors' folders, if they hold later times than the case or the only mesh."""
-        pieces = sorted((p for p in self.folder.glob("processor*") if p.name[9:].isdecimal()), key=lambda p: int(p.name[9:]))
+        pieces = sorted(
+            (p for p in self.folder.glob("processor*") if p.name[9:].isdecimal()),
+            key=lambda p: int(p.name[9:]),
+        )
         whole = (self.folder / "constant/polyMesh").is_dir()
-        if pieces and not (whole and max(time_folders(self.folder), default=-np.inf) >= max(time_folders(pieces[0]), default=-np.inf)):
+        if pieces and not (
+            whole
+            and max(time_folders(self.folder), default=-np.inf)
+            >= max(time_folders(pieces[0]), default=-np.inf)
+        ):
             return pieces
         for collated in self.folder.glob("processors[0-9]*"):
-            if not whole or max(time_folders(collated), default=0) > max(time_folders(self.folder), default=0):
-                raise InputError(f"{collated} is in the collated format, which is not read. Run reconstructPar first.")
+            if not whole or max(time_folders(collated), default=0) > max(
+                time_folders(self.folder), default=0
+            ):
+                raise InputError(
+                    f"{collated} is in the collated format, which is not read. Run reconstructPar first."
+                )
         if not whole and (regions := [mesh.parent.name for mesh in self.folder.glob("constant/*/polyMesh")]):
-            raise InputError(f"{self.folder} has the regions {', '.join(regions)}. Export the fluid with foamToVTK -region NAME.")
+            raise InputError(
+                f"{self.folder} has the regions {', '.join(regions)}. Export the fluid with foamToVTK -region NAME."
+            )
         return [self.folder]
 
     @property
@@ -71,24 +96,36 @@ class FoamCase:
         changed = [place for place in places if (self.roots[0] / place / "polyMesh").is_dir()]
         files = [
             {
-                name: root / next((p for p in reversed(changed) if find(root / p / "polyMesh" / name)), "constant") / "polyMesh" / name
+                name: root
+                / next((p for p in reversed(changed) if find(root / p / "polyMesh" / name)), "constant")
+                / "polyMesh"
+                / name
                 for name in MESH_FILES
             }
             for root in self.roots
         ]
         if files != self._mesh_files:
             pieces = [read_polymesh(piece, self.folder) for piece in files]
-            self._piece_patches = [{name: len(faces) for name, faces in piece.patches.items()} for piece in pieces]
-            whole, self._cells = pieces[0], [np.arange(pieces[0].n_cells)] if pieces[0].n_cells <= len(pieces[0].owner) else []
+            self._piece_patches = [
+                {name: len(faces) for name, faces in piece.patches.items()} for piece in pieces
+            ]
+            whole, self._cells = (
+                pieces[0],
+                [np.arange(pieces[0].n_cells)] if pieces[0].n_cells <= len(pieces[0].owner) else [],
+            )
             if self.roots != [self.folder]:
-                whole, self._cells = reconstruct(pieces, [piece["owner"].parent for piece in files], self.folder)
+                whole, self._cells = reconstruct(
+                    pieces, [piece["owner"].parent for piece in files], self.folder
+                )
             self._mesh = whole.build(self.options.length_scale, files[0]["points"].parent)
             self._entries, self._mesh_files = whole.entries, files
         return self._mesh
 
     def field_names(self, time: float | None = None) -> list[str]:
         folder = self.roots[0] / self.folders[self._time(time)]
-        return sorted(f.name.removesuffix(".gz") for f in folder.iterdir() if f.is_file() and f.suffix != PARTIAL)
+        return sorted(
+            f.name.removesuffix(".gz") for f in folder.iterdir() if f.is_file() and f.suffix != PARTIAL
+        )
 
     def _time(self, time: float | None) -> float:
         if not self.times:
@@ -109,7 +146,10 @@ class FoamCase:
         time = self._time(time)
         mesh, folder, present = self.mesh(time), self.roots[0] / self.folders[time], self.field_names(time)
         names = self._wanted(present, folder)
-        files = {name: [FoamFile(root / self.folders[time] / name, self.folder) for root in self.roots] for name in names}
+        files = {
+            name: [FoamFile(root / self.folders[time] / name, self.folder) for root in self.roots]
+            for name in names
+        }
         content = {name: [file.dictionary() for file in pieces] for name, pieces in files.items()}
         stored = {name: self._cell_values(files[name], content[name]) for name in names}
         chosen: dict[str, Any] = dict(self.options.fields)
@@ -119,11 +159,15 @@ class FoamCase:
             stored["R"] = stored["R"][:, [0, 3, 5, 1, 4, 2]]
         pressure, kinematic = chosen.get("pressure", "p"), None
         if pressure in content:
-            dimensions = [float(n) for n in content[pressure][0].get("dimensions", [])[1:4] if TIME.fullmatch(n)]
+            dimensions = [
+                float(n) for n in content[pressure][0].get("dimensions", [])[1:4] if TIME.fullmatch(n)
+            ]
             kinematic = True if dimensions == KINEMATIC else False if dimensions == PASCAL else None
         velocity = chosen.get("velocity", "U")
         if isinstance(velocity, str):
-            mesh = mesh.with_patches(mesh.patches, mesh.patch_kinds | self._closed_patches(mesh, content[velocity]))
+            mesh = mesh.with_patches(
+                mesh.patches, mesh.patch_kinds | self._closed_patches(mesh, content[velocity])
+            )
         options = ReadOptions(chosen, 1.0, self.options.laminar, self.options.density)
         with blaming(folder):
             return assemble_flow(mesh, stored, options, time, kinematic)
@@ -137,13 +181,24 @@ class FoamCase:
                 raise MissingFileError(f"{folder} has no field '{name}'. {suggest(name, present)}")
         usual = {"velocity": "U", "pressure": "p_rgh" if "p_rgh" in present else "p", "density": "rho"}
         simulation, model = self._turbulence_model()
-        if not self.options.laminar and not {"sigma", "timescale"} & set(fields) and (simulation != "laminar" or "k" in fields):
+        if (
+            not self.options.laminar
+            and not {"sigma", "timescale"} & set(fields)
+            and (simulation != "laminar" or "k" in fields)
+        ):
             usual["k"] = "k" if "k" in present or "R" not in present else "R"
             if not {"epsilon", "omega"} & set(fields):
                 scales = [name for name in ("epsilon", "omega") if name in present]
                 solved = "omega" if "omega" in model.lower() else "epsilon"
                 usual |= {name: name for name in ([solved] if model and solved in scales else scales)}
-            missing = [name for name, found in (("k", "k" in fields or usual["k"] in present), ("epsilon or omega", bool({"epsilon", "omega"} & {*fields, *usual}))) if not found]
+            missing = [
+                name
+                for name, found in (
+                    ("k", "k" in fields or usual["k"] in present),
+                    ("epsilon or omega", bool({"epsilon", "omega"} & {*fields, *usual})),
+                )
+                if not found
+            ]
             if simulation and missing:
                 raise MissingFileError(
                     f"{folder}: the case is turbulent ({simulation} {model}), but {' and '.join(missing)} is missing. Write "
@@ -151,7 +206,11 @@ class FoamCase:
                 )
             if missing:
                 usual |= {name: name for name in ("nut", "nuTilda")}
-        return list(dict.fromkeys(named + [name for role, name in usual.items() if role not in fields and name in present]))
+        return list(
+            dict.fromkeys(
+                named + [name for role, name in usual.items() if role not in fields and name in present]
+            )
+        )
 
     def _turbulence_model(self) -> tuple[str, str]:
         for name in "momentumTransport", "turbulenceProperties":
@@ -174,7 +233,9 @@ class FoamCase:
                     "OpenFOAM evaluate #calc and #eval with foamDictionary -expand"
                 )
             if len(values) != len(cells):
-                raise file.error(f"the field has {len(values)} values, and the mesh has {len(cells)} cells. They are not of one case")
+                raise file.error(
+                    f"the field has {len(values)} values, and the mesh has {len(cells)} cells. They are not of one case"
+                )
             parts.append(values)
         joined = np.concatenate(parts)
         joined[np.concatenate(self._cells)] = joined.copy()
@@ -183,7 +244,9 @@ class FoamCase:
     def _closed_patches(self, mesh: Mesh, velocity: list[Dictionary]) -> dict[str, str]:
         """Patches of type ``patch`` through which the velocity's condition lets nothing flow."""
         closed = {}
-        for name in (name for name, kind in mesh.patch_kinds.items() if kind == "open" and len(mesh.patches[name])):
+        for name in (
+            name for name, kind in mesh.patch_kinds.items() if kind == "open" and len(mesh.patches[name])
+        ):
             groups = [group for group in self._entries[name].get("inGroups", []) if isinstance(group, str)]
             conditions = [_condition(piece.get("boundaryField", {}), name, groups) for piece in velocity]
             kind = word(conditions[0], "type")
@@ -191,7 +254,10 @@ class FoamCase:
             values = [_field_values(c.get("value"), sizes[name]) for c, sizes in pieces if sizes[name]]
             if kind == "fixedValue" and all(part is not None and part.ndim == 2 for part in values):
                 given, normals = np.concatenate(values), mesh.face_normals[mesh.patches[name]]  # type: ignore[arg-type]
-                if len(given) == len(normals) and np.abs(dot(given, normals)).max() <= 1e-4 * norm(given).max():
+                if (
+                    len(given) == len(normals)
+                    and np.abs(dot(given, normals)).max() <= 1e-4 * norm(given).max()
+                ):
                     kind = "wall"
             if CLOSED.search(kind):
                 closed[name] = "mirror"
@@ -200,7 +266,9 @@ class FoamCase:
 
 def _condition(boundary_field: Dictionary, patch: str, groups: list[str]) -> Dictionary:
     """By name, else by group, else by the last pattern that matches."""
-    patterns = [key for key in reversed(boundary_field) if key.startswith('"') and _matches(key.strip('"'), patch)]
+    patterns = [
+        key for key in reversed(boundary_field) if key.startswith('"') and _matches(key.strip('"'), patch)
+    ]
     found = (boundary_field.get(key) for key in [patch, f'"{patch}"', *groups, *patterns])
     return next((entry for entry in found if isinstance(entry, dict)), {})
 

@@ -33,7 +33,9 @@ class FoamFile:
     def __init__(self, path: Path, case: Path, included_from: tuple[Path, ...] = ()) -> None:
         found = find(path)
         if found is None:
-            raise MissingFileError(f"{path} is missing. Copy the whole case, or write it again with OpenFOAM.")
+            raise MissingFileError(
+                f"{path} is missing. Copy the whole case, or write it again with OpenFOAM."
+            )
         self.path, self.case, self.included_from = found, case, included_from
         self.data, self.at = read_bytes(found).removeprefix(b"\xef\xbb\xbf"), 0
         self.header: Dictionary = {}
@@ -48,7 +50,9 @@ class FoamFile:
         self.label = np.dtype(order + ("i8" if "label=64" in arch else "i4"))
         self.scalar = np.dtype(order + ("f4" if "scalar=32" in arch else "f8"))
         if self.header.get("class") == ["decomposedBlockData"]:
-            raise self.error("collated files are not read. Run reconstructPar, or foamFormatConvert -fileHandler uncollated")
+            raise self.error(
+                "collated files are not read. Run reconstructPar, or foamFormatConvert -fileHandler uncollated"
+            )
 
     def error(self, fault: str) -> InputError:
         return InputError(f"{self.path}: {fault}.")
@@ -78,7 +82,9 @@ class FoamFile:
             return None
         word = self.next()
         if not (word.isascii() and word.isdigit()):
-            raise self.truncated(f"the length of a list was expected, not {repr(word[:20]) if word else 'the end'}")
+            raise self.truncated(
+                f"the length of a list was expected, not {repr(word[:20]) if word else 'the end'}"
+            )
         return int(word)
 
     def numbers(self, kind: str) -> Array:
@@ -98,7 +104,9 @@ class FoamFile:
         if self.binary and count is not None:
             end = self.at + count * width * stored.itemsize
             if self.data[end : end + 1] != b")":
-                raise self.truncated(f"a list claims {count:,} values ({end - self.at:,} bytes), and {len(self.data) - self.at:,} bytes follow")
+                raise self.truncated(
+                    f"a list claims {count:,} values ({end - self.at:,} bytes), and {len(self.data) - self.at:,} bytes follow"
+                )
             values = np.frombuffer(self._until(end, count), stored).astype(wanted)
         else:
             end = self._nested_end() if width > 1 and self.peek() != ")" else self.data.find(b")", self.at)
@@ -112,14 +120,18 @@ class FoamFile:
         if self.header.get("class") == ["faceCompactList"]:
             return self.numbers("label"), self.numbers("label")
         if self.binary:
-            raise self.error("a binary faceList is not read. Run foamFormatConvert to write it in the compact form")
+            raise self.error(
+                "a binary faceList is not read. Run foamFormatConvert to write it in the compact form"
+            )
         count = self.count()
         self.expect("(")
         numbers = self._ascii(self._until(self._nested_end(), count).replace(b")", b" -1 "), np.int64)
         ends = np.flatnonzero(numbers == -1)
         starts = np.r_[0, ends[:-1] + 1]
         if len(ends) != (count or len(ends)) or (numbers[starts] != ends - starts - 1).any():
-            raise self.truncated(f"the list claims {count or 0:,} faces and holds {len(ends):,}, or a face has a wrong length")
+            raise self.truncated(
+                f"the list claims {count or 0:,} faces and holds {len(ends):,}, or a face has a wrong length"
+            )
         return np.r_[0, np.cumsum(numbers[starts])], np.delete(numbers, np.r_[starts, ends])
 
     def _nested_end(self) -> int:
@@ -133,7 +145,11 @@ class FoamFile:
         return body
 
     def _ascii(self, body: bytes, dtype: type) -> Array:
-        text = (COMMENT.sub(b" ", body) if b"/" in body else body).translate(bytes.maketrans(b"()", b"  ")).strip()
+        text = (
+            (COMMENT.sub(b" ", body) if b"/" in body else body)
+            .translate(bytes.maketrans(b"()", b"  "))
+            .strip()
+        )
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("error")
@@ -141,7 +157,9 @@ class FoamFile:
         except (ValueError, DeprecationWarning):
             raise self.truncated("a list holds something that is not a number") from None
 
-    def dictionary(self, closed: bool = False, scopes: tuple[Dictionary, ...] = (), into: Dictionary | None = None) -> Dictionary:
+    def dictionary(
+        self, closed: bool = False, scopes: tuple[Dictionary, ...] = (), into: Dictionary | None = None
+    ) -> Dictionary:
         entries: Dictionary = {} if into is None else into
         inner = (*scopes, entries)
         while (key := self.next()) != ("}" if closed else ""):
@@ -156,7 +174,9 @@ class FoamFile:
                 earlier = entries.pop(key, None)
                 if self.peek() == "{":
                     self.next()
-                    entries[key] = self.dictionary(True, inner, earlier if isinstance(earlier, dict) else None)
+                    entries[key] = self.dictionary(
+                        True, inner, earlier if isinstance(earlier, dict) else None
+                    )
                 else:
                     entries[key] = self._value(inner)
         return entries
@@ -185,13 +205,21 @@ class FoamFile:
                 pass
         if key not in ("#include", "#includeIfPresent", "#sinclude"):
             return
-        for tag, folder in ("<case>", ""), ("$FOAM_CASE", ""), ("${FOAM_CASE}", ""), ("<system>", "system"), ("<constant>", "constant"):
+        for tag, folder in (
+            ("<case>", ""),
+            ("$FOAM_CASE", ""),
+            ("${FOAM_CASE}", ""),
+            ("<system>", "system"),
+            ("<constant>", "constant"),
+        ):
             argument = argument.replace(tag, str(self.case.absolute() / folder))
         path = self.path.parent / os.path.expandvars(argument)
         if path.resolve() in self.included_from:
             raise self.error(f"it includes {path}, which includes itself")
         if key == "#include" or find(path):
-            FoamFile(path, self.case, (*self.included_from, path.resolve())).dictionary(False, scopes, entries)
+            FoamFile(path, self.case, (*self.included_from, path.resolve())).dictionary(
+                False, scopes, entries
+            )
 
 
 def _look_up(macro: str, scopes: tuple[Dictionary, ...]) -> Any:

@@ -1,0 +1,48 @@
+"""What the benchmarks share."""
+
+import functools
+import os
+import time
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+import gpu_lagtrack as lt
+
+DATA = Path(os.environ.get("LAGTRACK_TEST_DATA") or Path(__file__).parents[2] / "shared" / "data")
+RUNS = [
+    ("pitzDaily", 2.2e-4, 10),
+    ("pitzDaily", 2.6e-3, 3),
+    ("windAroundBuildings", 0.55, 10),
+    ("windAroundBuildings", 5.5, 3),
+]
+
+warnings.filterwarnings("ignore", "Patches of unknown kind")
+
+
+@functools.cache
+def outside_case(name: str) -> lt.Flow:
+    return lt.read_flow(DATA / "openfoam" / name)
+
+
+def isotropic(cells: int = 64) -> lt.Flow:
+    nodes = 0.1 * np.arange(cells + 1)
+    return lt.Flow(lt.Mesh.box(nodes, nodes, nodes), 0, sigma=1, timescale=1)
+
+
+def timed(action: Callable[..., object], *arguments: object) -> float:
+    began = time.perf_counter()
+    action(*arguments)
+    return time.perf_counter() - began
+
+
+def header() -> None:
+    print("| measure | figure | target | met |\n|---|---|---|---|")
+
+
+def row(measure: str, figure: str, target: str = "", met: bool | None = None) -> None:
+    print(
+        f"| {measure} | {figure} | {target} | {'' if met is None else 'yes' if met else 'NO'} |", flush=True
+    )
