@@ -43,6 +43,4 @@ def header() -> None:
 
 
 def row(measure: str, figure: str, target: str = "", met: bool | None = None) -> None:
-    print(
-        f"| {measure} | {figure} | {target} | {'' if met is None else 'yes' if met else 'NO'} |", flush=True
-    )
+    print(f"| {measure} | {figure} | {target} | {'' if met is None else 'yes' if met else 'NO'} |", flush=True)

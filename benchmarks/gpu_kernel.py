@@ -34,9 +34,7 @@ class Usage(NamedTuple):
 def compile_for(features: Features, architecture: int) -> Usage:
     """The backend's own source and options, plus the flush to zero that CuPy adds."""
     _, program = nvrtc.nvrtcCreateProgram(cuda_source(features).encode(), b"kernels.cu", 0, [], [])
-    options = [
-        text.encode() for text in (*OPTIONS, "-ftz=true", f"-arch=sm_{architecture}", "--ptxas-options=-v")
-    ]
+    options = [text.encode() for text in (*OPTIONS, "-ftz=true", f"-arch=sm_{architecture}", "--ptxas-options=-v")]
     (status,) = nvrtc.nvrtcCompileProgram(program, len(options), options)
     log = b" " * nvrtc.nvrtcGetProgramLogSize(program)[1]
     nvrtc.nvrtcGetProgramLog(program, log)
@@ -64,7 +62,8 @@ def main() -> None:
     for name, features in VARIANTS.items():
         a, b = (compile_for(features, architecture) for architecture in (80, 90))
         print(
-            f"| {name} | {a.registers} / {b.registers} | {a.stack} / {b.stack} | {a.spills} / {b.spills} | {a.shared / 1024:g} |"
+            f"| {name} | {a.registers} / {b.registers} | {a.stack} / {b.stack} | "
+            f"{a.spills} / {b.spills} | {a.shared / 1024:g} |"
         )
 
     print("\n| case, dt x steps | idle lanes, particles by id | sorted by cell, as launched |\n|---|---|---|")

@@ -27,7 +27,10 @@ def main() -> None:
         _, mine, other = np.intersect1d(particles.id, theirs.ids, return_indices=True)
         gap = np.linalg.norm(particles.position[mine] - theirs.positions[other], axis=1)
         share = gap / np.linalg.norm(particles.displacement[mine], axis=1)
-        figure = f"median {np.median(share):.2%}, largest {share.max():.2%} ({len(mine)} of {COUNT} drops)"
+        figure = (
+            f"median {np.median(share):.2%}, 99% within {np.quantile(share, 0.99):.2%}, "
+            f"largest {share.max():.0%} ({len(mine)} of {COUNT} drops)"
+        )
         row(
             f"{diameter * 1e6:g} um: distance between the end positions, over the displacement",
             figure,

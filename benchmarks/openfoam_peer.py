@@ -40,9 +40,9 @@ subModels
 }}
 """
 GAS = f"""
-thermoType {{ type heRhoThermo; mixture pureMixture; transport const; thermo hConst; equationOfState rhoConst;
+thermoType {{ type hePsiThermo; mixture pureMixture; transport const; thermo hConst; equationOfState perfectGas;
               specie specie; energy sensibleInternalEnergy; }}
-mixture {{ specie {{ molWeight 29; }} equationOfState {{ rho {AIR}; }} thermodynamics {{ Cp 1005; Hf 0; }}
+mixture {{ specie {{ molWeight {AIR * 8314.46 * 293 / 1e5}; }} thermodynamics {{ Cp 1005; Hf 0; }}
            transport {{ mu {VISCOSITY}; Pr 0.71; }} }}
 """
 SCHEMES = {
@@ -87,9 +87,7 @@ def track(name: str, starts: np.ndarray, dt: float, steps: int, heavy: dict | No
             )
 
         shutil.copytree(case / "constant", work / "constant", copy_function=shutil.copyfile)
-        shutil.copytree(
-            latest, work / "0", ignore=shutil.ignore_patterns("p", "phi"), copy_function=shutil.copyfile
-        )
+        shutil.copytree(latest, work / "0", ignore=shutil.ignore_patterns("p", "phi"), copy_function=shutil.copyfile)
         for folder in work / "constant", work / "constant/polyMesh", work / "0":
             folder.chmod(0o755)
         for field, dimensions, value in (
@@ -133,13 +131,12 @@ def track(name: str, starts: np.ndarray, dt: float, steps: int, heavy: dict | No
         write("system/fvSolution", "")
         write(
             "system/controlDict",
-            f"startFrom startTime; startTime 0; stopAt endTime; endTime {dt * steps:.12g}; deltaT {dt}; writeControl timeStep; "
+            f"startFrom startTime; startTime 0; stopAt endTime; endTime {dt * steps:.12g}; deltaT {dt}; "
+            f"writeControl timeStep; "
             f"writeInterval {steps if heavy else 10 * steps}; writeFormat ascii; writePrecision 12; timePrecision 10;",
         )
         environment = {"WM_PROJECT_DIR": "/usr/share/openfoam", **os.environ, "PWD": scratch}
-        done = subprocess.run(
-            [SOLVER], cwd=work, env=environment, capture_output=True, text=True, check=False
-        )
+        done = subprocess.run([SOLVER], cwd=work, env=environment, capture_output=True, text=True, check=False)
         if done.returncode:
             raise RuntimeError(f"{SOLVER} failed:\n{done.stdout[-1000:]}\n{done.stderr[-2000:]}")
         seconds = np.array(re.findall(r"ExecutionTime = ([\d.]+)", done.stdout), float)

@@ -26,9 +26,7 @@ def measure(job: str, *numbers: float) -> dict[str, float]:
         cells, count = numbers
         lt.Simulation(isotropic(2), [lt.VolumeSource(1)], **settings)
         before = memory("VmRSS")
-        setup = timed(
-            lambda: sims.append(lt.Simulation(isotropic(int(cells)), [lt.VolumeSource(count)], **settings))
-        )
+        setup = timed(lambda: sims.append(lt.Simulation(isotropic(int(cells)), [lt.VolumeSource(count)], **settings)))
         seconds = timed(sims[0].run, 0.019, 0.019)
         return {
             "setup": setup,
@@ -42,9 +40,7 @@ def measure(job: str, *numbers: float) -> dict[str, float]:
         source = lt.VolumeSource(1e5) if numbers[0] else lt.PointSource((20, 90, 10), 1e5)
         return {
             "setup": timed(
-                lambda: lt.Simulation(
-                    lt.read_flow(DATA / "openfoam/windAroundBuildings"), [source], **settings
-                )
+                lambda: lt.Simulation(lt.read_flow(DATA / "openfoam/windAroundBuildings"), [source], **settings)
             )
         }
     if job == "compile":
@@ -59,9 +55,7 @@ def measure(job: str, *numbers: float) -> dict[str, float]:
         return {"run": seconds} if MPI.COMM_WORLD.rank == 0 else {}
     flow = lt.Flow(lt.Mesh.box([0, 1, 2], [0, 1], [0, 1]), (5, 0, 0), sigma=0.1, timescale=4)
     source = lt.PointSource((0.5, 0.5, 0.5), numbers[0])
-    sim = lt.Simulation(
-        flow, [source], boundaries={"xmax": "open"}, tally=lt.Tally(), batch_size=2**22, **settings
-    )
+    sim = lt.Simulation(flow, [source], boundaries={"xmax": "open"}, tally=lt.Tally(), batch_size=2**22, **settings)
     seconds = timed(sim.run, 1, 1)
     return {"run": seconds, "peak": memory("VmHWM"), "escaped": sim.counts.escaped}
 
@@ -72,9 +66,7 @@ def child(*job: object, launcher: tuple[str, ...] = (), **environment: str) -> d
 
 
 def start_up() -> None:
-    script = (
-        "import time; began = time.perf_counter(); import gpu_lagtrack; print(time.perf_counter() - began)"
-    )
+    script = "import time; began = time.perf_counter(); import gpu_lagtrack; print(time.perf_counter() - began)"
     seconds = np.median([float(subprocess.check_output([sys.executable, "-c", script])) for _ in range(7)])
     row("`import gpu_lagtrack`", f"{seconds:.2f} s", "0.3 s", seconds < 0.3)
     with tempfile.TemporaryDirectory() as cache:
@@ -123,9 +115,7 @@ def growth() -> None:
 
 def ranks() -> None:
     mpiexec = str(Path(sys.executable).with_name("mpiexec"))
-    gain = np.median(
-        [np.divide(*(child("ranks", launcher=(mpiexec, "-n", n))["run"] for n in "12")) for _ in range(3)]
-    )
+    gain = np.median([np.divide(*(child("ranks", launcher=(mpiexec, "-n", n))["run"] for n in "12")) for _ in range(3)])
     row("two MPI ranks, `pitzDaily`, 1e6 particles", f"{gain:.2f} times one", "1.8", gain >= 1.8)
 
 

@@ -8,7 +8,16 @@ from common import DATA, outside_case
 import gpu_lagtrack as lt
 from gpu_lagtrack.validation.exact import CellChecker
 
-REAL = "pitzDaily windAroundBuildings pipeCyclic pipeCyclicAMI channel channel1D wedgeJet elbow".split()
+REAL = [
+    "pitzDaily",
+    "windAroundBuildings",
+    "pipeCyclic",
+    "pipeCyclicAMI",
+    "channel",
+    "channel1D",
+    "wedgeJet",
+    "elbow",
+]
 COUNT = 20_000
 
 

@@ -5,6 +5,7 @@ The machine may be noisy, so each ratio is the median over rounds in which both 
 
 import argparse
 import ctypes
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import openfoam_peer as peer
@@ -19,15 +20,16 @@ from gpu_lagtrack.validation.steps import PUFFS, total_variation
 # Six Philox normals and the update, with the product's own vectorised code and without a mesh.
 FLOOR = """
 extern "C" double floor_run(i64 turns, double h) {
-  static Lanes s;
-  alignas(64) static u32 random[6][LANES];
+  Lanes s = {};
+  alignas(64) u32 random[6][LANES];
   const Parameters p = {};
   for (int i = 0; i < LANES; ++i) s.id[i] = i, s.rate[i] = s.sigma[i] = 1, s.duration[i] = h * (1 + i) / LANES;
   for (i64 turn = 0; turn < turns; ++turn) {
     for (int i = 0; i < LANES; ++i) random[0][i] = i, random[1][i] = random[3][i] = 0, random[2][i] = u32(turn);
     for (int first = 0; first < LANES; first += PACK) fill_random_words(1, first, random);
     for (int i = 0; i < LANES; ++i) {
-      set_noise(p, s, i, tracer_noise({random[0][i], random[1][i], random[2][i], random[3][i]}, {random[4][i], random[5][i], 0, 0}));
+      const Words<u32> first = {random[0][i], random[1][i], random[2][i], random[3][i]};
+      set_noise(p, s, i, tracer_noise(first, {random[4][i], random[5][i], 0, 0}));
     }
     for (int i = 0; i < LANES; ++i) move<true, true>(p, s, i, s.duration[i]);
   }
@@ -36,9 +38,7 @@ extern "C" double floor_run(i64 turns, double h) {
 """
 
 
-def run(
-    flow: lt.Flow, dt: float, steps: int, options: argparse.Namespace, **settings
-) -> tuple[float, lt.Counts]:
+def run(flow: lt.Flow, dt: float, steps: int, options: argparse.Namespace, **settings) -> tuple[float, lt.Counts]:
     """The seconds that ``run`` takes, after the set-up."""
     sim = lt.Simulation(
         flow, [lt.VolumeSource(options.count)], **{"backend": options.backend, "threads": 1, **settings}
@@ -55,9 +55,7 @@ def against_openfoam(options: argparse.Namespace) -> None:
         ours, theirs = [], []
         for _ in range(options.rounds):
             ours.append(work / np.median([run(flow, dt, steps, options)[0] for _ in range(3)]))
-            theirs.append(
-                peer.parcel_steps_per_second(name, starts, dt, steps) if peer.is_installed() else np.nan
-            )
+            theirs.append(peer.parcel_steps_per_second(name, starts, dt, steps) if peer.is_installed() else np.nan)
         ratio = np.median(np.divide(ours, theirs))
         figure = f"{np.median(ours) / 1e3:,.0f}k particle-steps a second"
         if peer.is_installed():
@@ -71,18 +69,21 @@ def against_openfoam(options: argparse.Namespace) -> None:
             row(f"`{name}`, dt {dt:g} x {steps}", f"{figure}; OpenFOAM is not installed")
 
 
+def floor_seconds(threads: int = 1) -> float:
+    """For one sub-step, with this many threads running the floor at once."""
+    floor_run, turns = load_library(host_source(Features()) + FLOOR).floor_run, 200_000
+    with ThreadPoolExecutor(threads) as pool:
+        arguments = [ctypes.c_longlong(turns)] * threads, [ctypes.c_double(0.1)] * threads
+        return timed(lambda: list(pool.map(floor_run, *arguments))) / (64 * turns * threads)
+
+
 def against_the_floor(options: argparse.Namespace) -> None:
-    flow, floor_run, turns = isotropic(), load_library(host_source(Features()) + FLOOR).floor_run, 200_000
+    flow = isotropic()
     for dt, steps in (0.019, 50), (0.385, 5):
         costs = []
         for _ in range(options.rounds):
             seconds, counts = run(flow, dt, steps, options, scheme="cell-to-cell")
-            costs.append(
-                (
-                    seconds / counts.substeps,
-                    timed(floor_run, ctypes.c_longlong(turns), ctypes.c_double(dt)) / (64 * turns),
-                )
-            )
+            costs.append((seconds / counts.substeps, floor_seconds()))
         (ours, floor), ratio = 1e9 * np.median(costs, axis=0), np.median(np.divide(*np.transpose(costs)))
         row(
             f"isotropic, 64^3 cells, dt {dt:g}",
@@ -93,6 +94,8 @@ def against_the_floor(options: argparse.Namespace) -> None:
 
 
 def threads_and_tallies(options: argparse.Namespace) -> None:
+    ceiling = np.median([floor_seconds() / floor_seconds(2) for _ in range(3 * options.rounds)])
+    row("two threads, the floor alone: what this machine allows", f"{ceiling:.2f} times one")
     for name, dt, steps in RUNS[1::2]:
         variants = {}, {"threads": 2}, {"tally": lt.Tally()}
         times = np.array(

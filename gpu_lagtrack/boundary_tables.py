@@ -91,7 +91,7 @@ class BoundaryTables:
                 "move. Only the flat front and back of a 2-D or 1-D mesh can be empty."
             )
         free = np.eye(3) - absent @ absent.T
-        return np.round(free) + 0.0 if np.abs(free - np.round(free)).max() < 1e-6 else free
+        return np.asarray(np.round(free) + 0.0 if np.abs(free - np.round(free)).max() < 1e-6 else free)
 
 
 def _merge(mesh: Mesh, overrides: Mapping[str, Boundary]) -> dict[str, Boundary]:
@@ -132,9 +132,7 @@ def _match(mesh: Mesh, name: str, kind: Periodic) -> tuple[Array, Array, Array]:
             gap, twins = tree.query(centers[here] @ rotation.T + shift)
             opposed = dot(normals[here] @ rotation.T, normals[there[twins]]) < -1 + 1e-5
             fitting = np.isclose(areas[here], areas[there[twins]], rtol=1e-2, atol=0)
-            if (opposed & fitting & (gap < 1e-3 * np.sqrt(areas[here]))).all() and len(
-                np.unique(twins)
-            ) == len(here):
+            if (opposed & fitting & (gap < 1e-3 * np.sqrt(areas[here]))).all() and len(np.unique(twins)) == len(here):
                 return rotation, shift, twins
     raise InputError(
         f"The faces of the periodic patches '{name}' ({len(here)}) and '{kind.partner}' ({len(there)}) do "

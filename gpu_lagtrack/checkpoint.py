@@ -71,9 +71,7 @@ def save(sim: Simulation, path: Path, identity: dict[str, Any]) -> None:
             )
             hdf5.put_blocks(file, "particles", blocks)
 
-    on_host = (
-        {name: to_host(array) for name, array in active(block).items()} for block in engine.store.blocks
-    )
+    on_host = ({name: to_host(array) for name, array in active(block).items()} for block in engine.store.blocks)
     team.funnel((block for part in (on_host, engine.retired) for block in part), write)
 
 
@@ -95,9 +93,7 @@ def restore(sim: Simulation, path: Path, identity: dict[str, Any]) -> None:
         engine.retired.clear()
         for number, stored in enumerate(file["particles"].values()):
             first, stop = team.share(0, len(stored["id"]), number)
-            block = {
-                name: stored[name][..., first:stop] for name in engine.backend.features.particle_fields()
-            }
+            block = {name: stored[name][..., first:stop] for name in engine.backend.features.particle_fields()}
             if size_of(block) and block["state"][0]:
                 engine.retired.append(block)
             else:

@@ -77,8 +77,7 @@ def fits_in_memory(what: str, needed: float, cure: str, available: float | None 
     available = host_memory() if available is None else available
     if needed > available:
         raise InputError(
-            f"{what} would need {needed / 1e9:,.1f} GB of memory, and {available / 1e9:,.1f} GB are "
-            f"available. {cure}"
+            f"{what} would need {needed / 1e9:,.1f} GB of memory, and {available / 1e9:,.1f} GB are available. {cure}"
         )
 
 

@@ -24,18 +24,12 @@ from .layout import Features
 from .study import check_folder, example_path
 from .version import __version__
 
-app = typer.Typer(
-    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
-)
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
-Result = Annotated[
-    Path, typer.Argument(help="An OpenFOAM case, or a VTK, EnSight, CGNS, Fluent, Gmsh or MED file.")
-]
+Result = Annotated[Path, typer.Argument(help="An OpenFOAM case, or a VTK, EnSight, CGNS, Fluent, Gmsh or MED file.")]
 Backend = Annotated[str | None, typer.Option(help="auto, cuda, cpu or numpy.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is there.")]
-LengthScale = Annotated[
-    float, typer.Option(help="Metres in the file's unit of length: 0.001 for millimetres.")
-]
+LengthScale = Annotated[float, typer.Option(help="Metres in the file's unit of length: 0.001 for millimetres.")]
 Laminar = Annotated[bool, typer.Option("--laminar", help="Ignore the turbulence.")]
 Fields = Annotated[
     list[str] | None, typer.Option("--field", metavar="ROLE=NAME", help="Name a field, as in velocity=UMean.")
@@ -101,9 +95,7 @@ def info(
         say([*reports.describe_mesh(mesh), "It has no fields."])
         return
     times = [f"{at:g}" for at in dataset.times]
-    listing = [
-        f"Times: {', '.join(times if len(times) <= 12 else [*times[:5], '...', *times[-5:]]) or 'one'}"
-    ]
+    listing = [f"Times: {', '.join(times if len(times) <= 12 else [*times[:5], '...', *times[-5:]]) or 'one'}"]
     listing.append(f"Fields: {', '.join(dataset.field_names(time))}")
     try:
         flow = dataset.flow(time)
@@ -116,9 +108,7 @@ def info(
 @app.command()
 def init(
     path: Result,
-    output: Annotated[Path, typer.Option("--output", "-o", help="The case file to write.")] = Path(
-        "case.toml"
-    ),
+    output: Annotated[Path, typer.Option("--output", "-o", help="The case file to write.")] = Path("case.toml"),
     overwrite: Overwrite = False,
     length_scale: LengthScale = 1.0,
     laminar: Laminar = False,
@@ -149,9 +139,7 @@ def example(
     source = example_path()
     if folder.resolve() != source.resolve():
         if folder.exists() and not overwrite and (folder.is_file() or any(folder.iterdir())):
-            raise InputError(
-                f"{folder} exists. Name another folder, or replace the example's files with --overwrite."
-            )
+            raise InputError(f"{folder} exists. Name another folder, or replace the example's files with --overwrite.")
         shutil.copytree(source / "flow", folder / "flow", copy_function=shutil.copyfile, dirs_exist_ok=True)
         shutil.copyfile(source / "case.toml", folder / "case.toml")
     run(folder / "case.toml", overwrite=overwrite, backend=backend)

@@ -17,7 +17,7 @@ WORDS = COEFFICIENTS.dtype.itemsize // 4
 
 def column(name: str) -> int:
     """Where a member starts in a record seen as single-precision words."""
-    return int((COEFFICIENTS.dtype.fields or {})[name][1]) // 4
+    return COEFFICIENTS.offsets[name] // 4
 
 
 def mean_velocity(records: Array) -> Array:

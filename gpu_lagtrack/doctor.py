@@ -37,7 +37,9 @@ def examine() -> list[Diagnosis]:
             continue
         began = time.perf_counter()
         rate = timed.run(10, 2).counts.substeps / (time.perf_counter() - began)
-        detail = f"{timed._engine.backend.describe()}: {rate / 1e6:.3g} million sub-steps a second, {timed.counts.lost} lost"
+        detail = (
+            f"{timed._engine.backend.describe()}: {rate / 1e6:.3g} million sub-steps a second, {timed.counts.lost} lost"
+        )
         healthy = timed.counts.lost == 0
         if reference is not None:
             share = agreement(sample, reference)
@@ -54,8 +56,7 @@ def agreement(first: Simulation, second: Simulation) -> float:
     _, in_a, in_b = np.intersect1d(a.id, b.id, return_indices=True)
     gap = np.linalg.norm(a.position[in_a] - b.position[in_b], axis=1)
     return float(
-        np.count_nonzero(gap <= 1e-4 * np.linalg.norm(a.displacement[in_a], axis=1))
-        / len(np.union1d(a.id, b.id))
+        np.count_nonzero(gap <= 1e-4 * np.linalg.norm(a.displacement[in_a], axis=1)) / len(np.union1d(a.id, b.id))
     )
 
 

@@ -15,20 +15,12 @@ from .sources import Placer, Source
 class Emitter:
     """A particle's ``row`` is its number within the source, and its ``turn`` its place in time."""
 
-    def __init__(
-        self, source: Source, number: int, first_id: int, flow: Flow, start: float, inertial: bool
-    ) -> None:
+    def __init__(self, source: Source, number: int, first_id: int, flow: Flow, start: float, inertial: bool) -> None:
         self.source, self.number, self.first_id, self.flow = source, number, first_id, flow
         self.name = source.name or f"source {number + 1}"
         self.order = None if source.times is None else np.argsort(source.times, kind="stable")
         self.times = None if source.times is None else source.times[self.order]
-        self.start = (
-            float(self.times[0])
-            if self.times is not None
-            else start
-            if source.start is None
-            else source.start
-        )
+        self.start = float(self.times[0]) if self.times is not None else start if source.start is None else source.start
         self.duration = 0.0 if source.end is None else source.end - self.start
         self.total_mass = source.mass if source.rate is None else source.rate * self.duration
         try:
@@ -45,9 +37,7 @@ class Emitter:
         if inertial and self.source.sizes is None:
             raise InputError("Inertial particles need a diameter. Give the source one, in metres.")
         if not inertial and self.source.sizes is not None:
-            raise InputError(
-                "It has a diameter, but the particles are tracers. Set inertia, with their density."
-            )
+            raise InputError("It has a diameter, but the particles are tracers. Set inertia, with their density.")
 
     def birth(self, turns: Array) -> Array:
         if self.times is not None:
@@ -81,9 +71,7 @@ class Emitter:
     def largest_mass(self) -> float:
         sizes = self.source.sizes
         distinct = len(sizes.weights) if isinstance(sizes, SizeList) else 1
-        return float(
-            self.mass(np.arange(distinct if self.source.masses is None else self.source.count)).max()
-        )
+        return float(self.mass(np.arange(distinct if self.source.masses is None else self.source.count)).max())
 
     def origins(self, seed: int, rows: Array) -> tuple[Array, Array]:
         """Local positions and cells at birth."""

@@ -29,9 +29,7 @@ BYTES_PER_CELL = 700  # of the mesh and the flow on a device
 
 
 class Engine:
-    def __init__(
-        self, problem: Problem, backend: str, threads: int | None, team: Team, keep_finished: bool
-    ) -> None:
+    def __init__(self, problem: Problem, backend: str, threads: int | None, team: Team, keep_finished: bool) -> None:
         self.problem, self.team, self.keep_finished = problem, team, keep_finished
         flow, self.mesh = problem.flow, problem.flow.mesh
         first = flow[frame_before(flow, problem.start)] if isinstance(flow, FlowSeries) else flow
@@ -47,21 +45,15 @@ class Engine:
         self.backend = backends.create(backend, features, threads, team.local_rank if team.size > 1 else None)
         self.bytes_per_particle = sum(array.nbytes for array in empty_block(features, 1).values())
         if self.backend.name == "cuda":
-            self.check_memory(
-                "The mesh", BYTES_PER_CELL * self.mesh.n_cells, "Use a larger GPU, or backend='cpu'."
-            )
+            self.check_memory("The mesh", BYTES_PER_CELL * self.mesh.n_cells, "Use a larger GPU, or backend='cpu'.")
 
         upload, shape = self.backend.upload, self.mesh.shape
-        cells = (
-            without_directions(self.mesh.cells, self.boundaries.free) if features.flat else self.mesh.cells
-        )
+        cells = without_directions(self.mesh.cells, self.boundaries.free) if features.flat else self.mesh.cells
         stretch = features.scheme == Scheme.WINDOWED and not features.tally
-        builder = CoefficientBuilder(
-            self.boundaries, problem.model, cells["size"], problem.window, stretch, upload
-        )
+        builder = CoefficientBuilder(self.boundaries, problem.model, cells["size"], problem.window, stretch, upload)
         self.frames = Frames(flow, first, builder, problem.start)
         sizes = [source.sizes for source in problem.sources if source.sizes is not None]
-        self.size_edges, self.size_middles = size_classes(sizes) if sizes else (np.zeros(1), np.zeros(1))
+        self.size_edges, self.size_middles = size_classes(sizes)
         self.tallies = TallyArrays(
             self.mesh,
             problem.tally,
@@ -71,9 +63,7 @@ class Engine:
             self.backend,
         )
         self.counters = upload(np.zeros(len(Counter), np.uint64))
-        arrays = {
-            name: getattr(shape, name) for name in ("points", "corners", "faces", "first_side", "sides")
-        }
+        arrays = {name: getattr(shape, name) for name in ("points", "corners", "faces", "first_side", "sides")}
         arrays |= {"cells": cells, "boundary": self.boundaries.faces, "rules": self.boundaries.rules}
         self.parameters: Parameters = {
             **{name: upload(array) for name, array in arrays.items()},
@@ -102,15 +92,11 @@ class Engine:
         energy = 0 if flow.k is None else float(flow.k.max())
         speed = float(norm(to_host(flow.velocity)).max() + np.sqrt(energy)) or 1.0
         mass = max(emitter.largest_mass() for emitter in self.emitters)
-        return Units.near(
-            mass, float(np.median(cells["size"])) / speed, speed, np.abs(self.mesh.shape.points).max()
-        )
+        return Units.near(mass, float(np.median(cells["size"])) / speed, speed, np.abs(self.mesh.shape.points).max())
 
     def check_memory(self, what: str, needed: float, cure: str) -> None:
         on_host = self.backend.name != "cuda"
-        checks.fits_in_memory(
-            what, needed * (self.team.local_size if on_host else 1), cure, self.backend.free_memory()
-        )
+        checks.fits_in_memory(what, needed * (self.team.local_size if on_host else 1), cure, self.backend.free_memory())
 
     def restrict(self, first: int, stop: int) -> None:
         """Release only this range of all the sources' turns, laid end to end."""
@@ -147,9 +133,7 @@ class Engine:
             counters = self.local_counters()  # the only word from the device between events
             if not counters[Counter.UNFINISHED]:
                 finished = self.ended(counters) - self.freed
-                stale = (
-                    counters[Counter.SUBSTEPS] - self.sorted_at > SUBSTEPS_BETWEEN_SORTS * self.store.slots
-                )
+                stale = counters[Counter.SUBSTEPS] - self.sorted_at > SUBSTEPS_BETWEEN_SORTS * self.store.slots
                 if stale or 4 * finished > self.store.slots:
                     self.store.compact(sort=stale)
                     self.sorted_at = counters[Counter.SUBSTEPS] if stale else self.sorted_at
@@ -179,9 +163,7 @@ class Engine:
         count = size_of(block)
         if count > BLOCK_SIZE // 16:
             what = f"After {self.store.slots:,} particles, {count:,} more"
-            self.check_memory(
-                what, 3 * count * self.bytes_per_particle, "Lower the count, or set batch_size."
-            )
+            self.check_memory(what, 3 * count * self.bytes_per_particle, "Lower the count, or set batch_size.")
         mass = block["mass"] / self.tallies.units.mass
         sizes = np.searchsorted(self.size_edges[1:], block.get("diameter", mass[:1]), side="right")
         released = [exact_sum(mass * (sizes == size)) for size in range(len(self.size_edges))]

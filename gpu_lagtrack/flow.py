@@ -1,5 +1,6 @@
 """Mean flow fields on a mesh, at one time or at a series of times."""
 
+import copy
 import hashlib
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -117,15 +118,14 @@ class FlowSeries:
         if self.times.ndim != 1 or len(self.times) < 2 or (np.diff(self.times) <= 0).any():
             raise InputError("An unsteady flow needs at least two times, strictly increasing.")
         if not callable(flows) and len(flows) != len(self.times):
-            raise InputError(
-                f"There are {len(self.times)} times and {len(flows)} flows. Give one flow a time."
-            )
+            raise InputError(f"There are {len(self.times)} times and {len(flows)} flows. Give one flow a time.")
         self._load: Callable[[int], Flow] = flows if callable(flows) else flows.__getitem__
         self.mesh = self._load(0).mesh
 
     def __getitem__(self, index: int) -> Flow:
-        flow = self._load(index)
+        flow = copy.copy(self._load(index))
         check_same_mesh(flow, self.mesh, f"The flow at time {self.times[index]:g}")
+        flow.mesh = self.mesh
         return flow
 
     def __len__(self) -> int:
@@ -135,7 +135,10 @@ class FlowSeries:
         return FlowSeries(self.times, lambda index: self[index].with_mesh(mesh))
 
     def __repr__(self) -> str:
-        return f"<FlowSeries: {len(self)} times from {self.times[0]:g} to {self.times[-1]:g} s, {self.mesh.n_cells:,} cells>"
+        return (
+            f"<FlowSeries: {len(self)} times from {self.times[0]:g} to {self.times[-1]:g} s, "
+            f"{self.mesh.n_cells:,} cells>"
+        )
 
 
 def check_same_mesh(flow: Flow, mesh: Mesh, what: str) -> None:

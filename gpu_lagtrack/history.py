@@ -65,9 +65,7 @@ class History:
         self.samples[time] = self.samples.get(time, 0) + sample
         self.last_time = time
         if self.trajectories:
-            self.tracks += [
-                rows for part in self.engine.team.gather(self._track_points(time)) for rows in part
-            ]
+            self.tracks += [rows for part in self.engine.team.gather(self._track_points(time)) for rows in part]
 
     def start_batch(self) -> None:
         self.earlier_batches, self.last_time = self.running_sums(), -np.inf
@@ -114,8 +112,7 @@ class History:
             "history/position_covariance": spread[:, :6],
             "history/velocity_covariance": spread[:, 6:12],
             "history/position_velocity_covariance": spread[:, 12:],
-            "history/patch_mass": table[:, CLOUD_SUMS : CLOUD_SUMS + patches].astype(float)
-            * engine.tallies.kilograms,
+            "history/patch_mass": table[:, CLOUD_SUMS : CLOUD_SUMS + patches].astype(float) * engine.tallies.kilograms,
             "history/probes": residence
             * (units.mass * units.time / CELL_SCALE)
             / np.where(periods > 0, periods, np.nan)

@@ -62,6 +62,8 @@ LONGEST_WINDOW = 1024  # sub-steps; a launch can pause only between windows
 WINDOWS_PER_FRAME = 8  # between two times of an unsteady flow
 PATH_TOLERANCE = 2e-4  # how far an inertial path may stray from its chord, in cell sizes
 SLIP_TOLERANCE = 0.05  # relative change of the slip velocity over which drag may be frozen
+NEGLIGIBLE_SPREAD = 0.1  # a random displacement of this many cell sizes needs no shorter window
+MOST_DEVIATIONS = 6.0  # that a change of sigma may amplify a fluctuation to
 CSANADY_BETA = 0.8
 THREADS_PER_BLOCK = 128
 
@@ -72,11 +74,6 @@ AGE_BINS = 1024  # 16 an octave, from 2^-24 time units
 CELL_SCALE = 2.0**40  # fixed-point units in one unit of a cell tally
 EXIT_SCALE = 2.0**52
 
-_CONSTANTS = (
-    "NO_LINK FIRST_BOUNDARY SLOTS FOLDED THIN_FOLD FIRST_DRAW NEGLIGIBLE STALLS_IN_A_ROW SLIDE OVERSHOOT LONGEST_WINDOW "
-    "WINDOWS_PER_FRAME PATH_TOLERANCE SLIP_TOLERANCE CSANADY_BETA THREADS_PER_BLOCK BATCHES MOTION_COLUMNS "
-    "EXIT_COLUMNS AGE_BINS CELL_SCALE EXIT_SCALE"
-)
 _SCALARS = {"double": "f8", "float": "f4", "int": "i4", "i64": "i8", "u64": "u8", "u8": "u1", "u16": "u2"}
 
 
@@ -95,11 +92,12 @@ class Struct:
                 self.pointers.append(field)
             fields.append((field, _SCALARS.get(c_type, "u8"), (int(length),) if length else ()))
         self.dtype = np.dtype(fields, align=True)
+        self.offsets: dict[str, int] = {name: entry[1] for name, entry in dict(self.dtype.fields or ()).items()}
 
     def declaration(self) -> str:
         lines = [f"struct {self.name} {{", *(f"  {member};" for member in self.members), "};"]
         lines.append(f'static_assert(sizeof({self.name}) == {self.dtype.itemsize}, "size");')
-        for field, (_, offset, *_) in (self.dtype.fields or {}).items():
+        for field, offset in self.offsets.items():
             lines.append(f'static_assert(LT_OFFSET({self.name}, {field}) == {offset}, "offset");')
         return "\n".join(lines)
 
@@ -272,8 +270,8 @@ def declarations(features: Features) -> str:
     """The C++ side of this module."""
     switches = {name: value for name, value in vars(features).items() if name != "periodic"}
     lines = [f"#define LT_{name.upper()} {int(value)}" for name, value in switches.items()]
-    for name in [*_CONSTANTS.split(), "LAMINAR_RATE"]:
-        value = globals()[name]
+    numbers = {name: value for name, value in globals().items() if name.isupper() and isinstance(value, int | float)}
+    for name, value in numbers.items():
         lines.append(f"constexpr {'int' if isinstance(value, int) else 'double'} {name} = {value!r};")
     for enum in Kind, State, Counter, Scheme:
         prefix = enum.__name__.upper()

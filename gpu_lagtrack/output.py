@@ -66,20 +66,16 @@ class Output:
         return (columns(self.engine, block) for block in self.engine.active_blocks())
 
     def _write_series(self, name: str, times: list[float], pieces: Iterator[Grid], skip: int = 0) -> None:
-        files = {
-            time: f"{name}/{name}_{number:06}.vtu" for number, time in enumerate(times) if number >= skip
-        }
+        files = {time: f"{name}/{name}_{number:06}.vtu" for number, time in enumerate(times) if number >= skip}
         write_vtu(self.folder / files[times[-1]], pieces)
         write_pvd(self.folder / f"{name}.pvd", files)
 
     def _write_snapshot(self, times: list[float], parts: Iterator[dict[str, Array]]) -> None:
-        parts = itertools.chain([next(parts, None) or no_columns(self.engine)], parts)
+        parts = itertools.chain([next(parts, no_columns(self.engine))], parts)
 
         def piece(part: dict[str, Array]) -> Grid:
             rows = np.arange(len(part["id"]), dtype=np.int32)
-            return Grid(
-                part.pop("position"), vtk_cells.plain_cells(vtk_cells.VERTEX, np.ones_like(rows), rows), part
-            )
+            return Grid(part.pop("position"), vtk_cells.plain_cells(vtk_cells.VERTEX, np.ones_like(rows), rows), part)
 
         self._write_series("particles", times, map(piece, parts))
 
@@ -96,9 +92,7 @@ class Output:
         fields = tallies.cell_fields(self.team, float(periods[-1]))
         for key in [key for key in fields if key.endswith("_by_source")]:
             each = zip(self.engine.emitters, fields.pop(key), strict=True)
-            fields |= {
-                f"{key.removesuffix('_by_source')} ({emitter.name})": values for emitter, values in each
-            }
+            fields |= {f"{key.removesuffix('_by_source')} ({emitter.name})": values for emitter, values in each}
         if self.team.rank == 0:
             grid = Grid(self.engine.mesh.points, self._volume_cells, cell_data=fields)
             self._write_series("cells", times, iter([grid]), skip=int(np.count_nonzero(periods == 0)))

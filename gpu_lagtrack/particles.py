@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -82,7 +83,7 @@ def columns(engine: Engine, block: Block) -> dict[str, Array]:
     def column(name: str) -> Array:
         return np.ascontiguousarray(to_host(np.take(block[name], order, axis=block[name].ndim - 1)).T)
 
-    named = {
+    named: dict[str, Array] = {
         name: column(name)
         for name in ("id", "position", "velocity", "cell", "source", "diameter", "fluid_velocity")
         if name in block
@@ -97,9 +98,7 @@ def columns(engine: Engine, block: Block) -> dict[str, Array]:
 
 
 def no_columns(engine: Engine) -> dict[str, Array]:
-    block = {
-        name: engine.backend.upload(array) for name, array in empty_block(engine.backend.features).items()
-    }
+    block = {name: engine.backend.upload(array) for name, array in empty_block(engine.backend.features).items()}
     return columns(engine, engine.completed(block))
 
 
@@ -117,10 +116,8 @@ def active_particles(engine: Engine) -> Particles:
             points[own] = emitter.origins(engine.problem.seed, named["id"][own] - emitter.first_id)[0]
         return engine.mesh.from_local(points)
 
-    return Particles(
-        **{"diameter": None, "fluid_velocity": None, "unwrapped_position": named["position"], **named},
-        _origins=origins,
-    )  # type: ignore[arg-type]
+    absent: dict[str, Any] = {"diameter": None, "fluid_velocity": None, "unwrapped_position": named["position"]}
+    return Particles(**(absent | named), _origins=origins)
 
 
 def finished_particles(engine: Engine, blocks: list[Block]) -> Finished:

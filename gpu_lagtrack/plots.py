@@ -50,9 +50,7 @@ class Plots:
         """A slice across the axis ``normal``; by default along the plume and through its peak."""
         values = self.results.concentration
         if not values.any():
-            raise InputError(
-                "The concentration is zero everywhere: no particle was active in the tally's period."
-            )
+            raise InputError("The concentration is zero everywhere: no particle was active in the tally's period.")
         axis = self._normal(normal)
         at = float(self.mesh.cell_centers[values.argmax(), axis]) if at is None else at
         figure, axes, cells, extent = self._slice(axis, at)
@@ -66,9 +64,7 @@ class Plots:
             extent=extent,
             aspect=axes.get_aspect(),
         )
-        figure.colorbar(
-            image, ax=axes, label="concentration (kg/m³)", cax=axes.inset_axes((1.02, 0, 0.025, 1))
-        )
+        figure.colorbar(image, ax=axes, label="concentration (kg/m³)", cax=axes.inset_axes((1.02, 0, 0.025, 1)))
         axes.set_title(f"Mean concentration at {AXES[axis]} = {at:.4g} m")
         return figure
 
@@ -130,9 +126,7 @@ class Plots:
         """Where each size of particle ended."""
         self._need("efficiency", "inertial particles that reach an open or stick patch")
         curves = {patch: self.results.collection_efficiency(patch) for patch in self._reached()}
-        return _lines(
-            curves, {"marker": "o"}, xlabel="diameter (m)", ylabel="share of the released mass", xscale="log"
-        )
+        return _lines(curves, {"marker": "o"}, xlabel="diameter (m)", ylabel="share of the released mass", xscale="log")
 
     def _need(self, plot: str, cure: str) -> None:
         if plot not in self.available():
@@ -162,9 +156,7 @@ class Plots:
         ratio = (high - low)[1] / (high - low)[0]
         drawn = float(np.clip(ratio, 0.1, 2))
         counts = int(np.sqrt(PIXELS / drawn)), int(np.sqrt(PIXELS * drawn))
-        grid = np.meshgrid(
-            *(a + (np.arange(n) + 0.5) * (b - a) / n for a, b, n in zip(low, high, counts, strict=True))
-        )
+        grid = np.meshgrid(*(a + (np.arange(n) + 0.5) * (b - a) / n for a, b, n in zip(low, high, counts, strict=True)))
         cells = self.mesh.locate(np.insert(np.stack(grid, axis=-1).reshape(-1, 2), axis, at, axis=1)).reshape(
             grid[0].shape
         )
@@ -184,9 +176,7 @@ class Plots:
         return figure, axes, cells, extent
 
 
-def _lines(
-    curves: dict[str, tuple[Array, Array]], style: dict[str, Any] | None = None, **settings: str
-) -> Figure:
+def _lines(curves: dict[str, tuple[Array, Array]], style: dict[str, Any] | None = None, **settings: str) -> Figure:
     figure = Picture(figsize=(6, 3.8), layout="constrained")
     axes = figure.subplots()
     lines = [axes.plot(*curve, **(style or {}))[0] for curve in curves.values()]

@@ -47,9 +47,7 @@ class Problem:
             if not isinstance(getattr(self, name), kind):
                 raise InputError(f"{name} must be {wording}, not {getattr(self, name)!r}.")
         if not 0 < len(self.sources) <= MOST_SOURCES or not all(isinstance(s, Source) for s in self.sources):
-            raise InputError(
-                f"sources must be a list of 1 to {MOST_SOURCES} sources, such as [PointSource(...)]."
-            )
+            raise InputError(f"sources must be a list of 1 to {MOST_SOURCES} sources, such as [PointSource(...)].")
         checks.choice("scheme", self.scheme, SCHEMES)
         if isinstance(self.flow, FlowSeries):
             checks.number("start, in this unsteady flow,", self.start, *self.flow.times[[0, -1]])
@@ -58,9 +56,7 @@ class Problem:
         well_mixed = isinstance(self.model, WellMixed)
         for name, kind in tables.kinds.items():
             if kind == "wall-function" and well_mixed:
-                raise InputError(
-                    f"Patch '{name}': wall-function needs the SimplifiedLangevin model. Or use mirror."
-                )
+                raise InputError(f"Patch '{name}': wall-function needs the SimplifiedLangevin model. Or use mirror.")
         return Features(
             scheme=SCHEMES[self.scheme],
             well_mixed=well_mixed,

@@ -27,7 +27,8 @@ def describe_mesh(mesh: Mesh) -> Iterator[str]:
     steps = unit(mesh.local_centers[mesh.neighbour[inner]] - mesh.local_centers[mesh.owner[inner]])
     solid = mesh.face_areas[inner] > 0
     skew = np.degrees(np.arccos(dot(steps, mesh.face_normals[inner])[solid].clip(-1, 1)))
-    sides = np.diff(mesh.shape.first_side)
+    sides, slow = np.diff(mesh.shape.first_side), np.count_nonzero(mesh.cells["steepness"] < 0)
+    warp = divide(mesh.shape.faces["warp"], np.sqrt(mesh.face_areas))
     yield f"Mesh: {mesh.n_cells:,} cells, {mesh.n_faces:,} faces, {mesh.n_points:,} points. {mesh.extent_note()}"
     yield from _rows(
         {
@@ -35,8 +36,8 @@ def describe_mesh(mesh: Mesh) -> Iterator[str]:
             "cell volumes": _range(mesh.cell_volumes, "m3"),
             "faces of a cell": f"{sides.min()} to {sides.max()}",
             "non-orthogonality": f"at most {skew.max(initial=0):.1f} degrees",
-            "warp of faces": f"at most {divide(mesh.shape.faces['warp'], np.sqrt(mesh.face_areas)).max():.2g} of their size",
-            "slow cells": f"{np.count_nonzero(mesh.cells['steepness'] < 0):,} (very concave, or with more than 8 planes)",
+            "warp of faces": f"at most {warp.max():.2g} of their size",
+            "slow cells": f"{slow:,} (very concave, or with more than 8 planes)",
         }
     )
     yield "Patches:"
@@ -67,7 +68,7 @@ def describe_flow(flow: Flow) -> Iterator[str]:
 
 def describe_run(results: Results, seconds: float) -> Iterator[str]:
     counts, mass = results.counts, results.mass_balance
-    yield f"Reached {results.time:g} s in {seconds:.1f} s on the {results.backend} backend ({counts.substeps:,} sub-steps)."
+    yield f"Reached {results.time:g} s in {seconds:.1f} s on {results.backend} ({counts.substeps:,} sub-steps)."
     rows = {
         name: f"{getattr(counts, name):>13,}  {mass[name]:.6g} kg"
         for name in ("released", "active", "escaped", "deposited")
@@ -88,6 +89,4 @@ def describe_run(results: Results, seconds: float) -> Iterator[str]:
         )
     if results.info["probes"]:
         yield "Probes:"
-        yield from _rows(
-            {name: f"{value:.4g} +- {error:.2g} kg/m3" for name, (value, error) in results.probes.items()}
-        )
+        yield from _rows({name: f"{value:.4g} +- {error:.2g} kg/m3" for name, (value, error) in results.probes.items()})

@@ -20,9 +20,7 @@ if TYPE_CHECKING:
 class Results:
     """Tallies and history as dictionaries of arrays; ``docs/output.md`` lists their names and units."""
 
-    def __init__(
-        self, mesh: Mesh, info: dict[str, Any], arrays: dict[str, Array], path: str | None = None
-    ) -> None:
+    def __init__(self, mesh: Mesh, info: dict[str, Any], arrays: dict[str, Array], path: str | None = None) -> None:
         self.mesh, self.info, self.arrays, self._path = mesh, info, arrays, path
         self.time: float = info["time"]
         self.seed: int = info["seed"]
@@ -34,17 +32,13 @@ class Results:
         self.history, self.trajectories = self._group("history"), self._group("trajectories")
 
     def _group(self, name: str) -> dict[str, Array]:
-        return {
-            key.partition("/")[2]: value for key, value in self.arrays.items() if key.startswith(f"{name}/")
-        }
+        return {key.partition("/")[2]: value for key, value in self.arrays.items() if key.startswith(f"{name}/")}
 
     @property
     def concentration(self) -> Array:
         """In each cell, in kg/m3, averaged over the tally's period."""
         if not self.cells:
-            raise InputError(
-                "This run tallied no concentration. Pass tally=Tally(), or add [tally] to the case file."
-            )
+            raise InputError("This run tallied no concentration. Pass tally=Tally(), or add [tally] to the case file.")
         return self.cells["concentration"]
 
     @property
@@ -52,17 +46,14 @@ class Results:
         """The mean concentration at each probe, and its standard error."""
         places = zip(self.info["probes"], self.arrays["probes/cell"], strict=True)
         return {
-            name: (float(self.concentration[at]), float(self.cells["concentration_error"][at]))
-            for name, at in places
+            name: (float(self.concentration[at]), float(self.cells["concentration_error"][at])) for name, at in places
         }
 
     @property
     def particles(self) -> dict[str, Array]:
         """The particles that were active at the end, by id: in the file of a study only."""
         if self._path is None:
-            raise InputError(
-                "These results hold no particles. Read sim.particles, or open the file of a study."
-            )
+            raise InputError("These results hold no particles. Read sim.particles, or open the file of a study.")
         return results_file.read_particles(self._path)
 
     @property
@@ -73,12 +64,8 @@ class Results:
     @property
     def mass_balance(self) -> dict[str, float]:
         """In kg, each from a tally of its own. ``released`` is the sum of the rest, if none was lost."""
-        escaped = sum(
-            mass for name, mass in self.patch_mass.items() if self.info["boundaries"][name] == "open"
-        )
-        deposited = sum(
-            mass for name, mass in self.patch_mass.items() if self.info["boundaries"][name] != "open"
-        )
+        escaped = sum(mass for name, mass in self.patch_mass.items() if self.info["boundaries"][name] == "open")
+        deposited = sum(mass for name, mass in self.patch_mass.items() if self.info["boundaries"][name] != "open")
         return {**self.info["mass"], "escaped": float(escaped), "deposited": float(deposited)}
 
     def _patch_row(self, patch: str) -> int:

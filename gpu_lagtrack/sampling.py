@@ -22,7 +22,7 @@ def _fine_uniform(seed: int, ids: Array) -> tuple[Array, Array]:
 
 def _choose(cumulative: Array, share: Array) -> Array:
     """Never an entry without weight, as ``share`` is above 0."""
-    return np.searchsorted(cumulative, share.clip(2.0**-65, 1) * cumulative[-1])
+    return np.asarray(np.searchsorted(cumulative, share.clip(2.0**-65, 1) * cumulative[-1]))
 
 
 def _on_triangles(vertices: tuple[Array, Array, Array], u: Array, v: Array) -> Array:
@@ -47,9 +47,9 @@ class VolumeSampler:
                 volumes[fan.corner, side] = (
                     np.abs(dot(doubled, take_vectors(height * (cells >= 0)[:, None], fan.row))) / 6
                 )
-        totals = sum_by(
-            self.sides.ravel() + 1, np.add.reduceat(volumes, self.first_corner).ravel(), mesh.n_cells + 1
-        )[1:]
+        totals = sum_by(self.sides.ravel() + 1, np.add.reduceat(volumes, self.first_corner).ravel(), mesh.n_cells + 1)[
+            1:
+        ]
         self.hides_parts = totals > mesh.cell_volumes * (1 + 1e-6)
         cells = np.flatnonzero(self.hides_parts)
         row, codes = shape.sides_of(cells)

@@ -26,8 +26,7 @@ class Grid:
     def after(self, time: float, count: int = 1) -> float:
         """The ``count``-th time of the grid after this one."""
         return (
-            self.origin
-            + (math.floor((time + self._slack(time) - self.origin) / self.spacing) + count) * self.spacing
+            self.origin + (math.floor((time + self._slack(time) - self.origin) / self.spacing) + count) * self.spacing
         )
 
     def check(self, name: str, until: float) -> None:

@@ -85,7 +85,8 @@ class Simulation:
         self._particles: Particles | None = None
         if engine.boundaries.unknown and self._team.rank == 0:
             warn(
-                f"Patches of unknown kind are mirrors: {', '.join(engine.boundaries.unknown)}. Set boundaries to change that."
+                f"Patches of unknown kind are mirrors: {', '.join(engine.boundaries.unknown)}. "
+                f"Set boundaries to change that."
             )
         self._check_memory()
         self._start_batch()
@@ -117,9 +118,7 @@ class Simulation:
     def particles(self) -> Particles:
         """The active particles of this rank, by id."""
         if self._batch_size is not None:
-            raise InputError(
-                "A run in batches keeps no particles. Read its results(), or leave batch_size out."
-            )
+            raise InputError("A run in batches keeps no particles. Read its results(), or leave batch_size out.")
         if self._particles is None:
             self._particles = active_particles(self._engine)
         return self._particles
@@ -128,9 +127,7 @@ class Simulation:
     def finished(self) -> Finished:
         """Where and when this rank's particles ended."""
         if not self._engine.keep_finished:
-            raise InputError(
-                "Finished particles are kept only on request: Simulation(..., keep_finished=True)."
-            )
+            raise InputError("Finished particles are kept only on request: Simulation(..., keep_finished=True).")
         self._engine.store.compact()
         return finished_particles(self._engine, self._engine.retired)
 
@@ -138,14 +135,10 @@ class Simulation:
     def lost(self) -> Finished:
         """The last state of this rank's particles that could not be tracked. See ``replay``."""
         self._engine.store.compact()
-        blocks = [
-            select(block, np.flatnonzero(block["state"] == State.LOST)) for block in self._engine.retired
-        ]
+        blocks = [select(block, np.flatnonzero(block["state"] == State.LOST)) for block in self._engine.retired]
         return finished_particles(self._engine, blocks)
 
-    def run(
-        self, until: float, dt: float, *, every: float | None = None, progress: bool = False
-    ) -> "Simulation":
+    def run(self, until: float, dt: float, *, every: float | None = None, progress: bool = False) -> "Simulation":
         """Go on to the time ``until`` in steps of ``dt``, sampling the history ``every`` so many seconds."""
         self._run(until, dt, every, progress)
         return self
@@ -157,9 +150,7 @@ class Simulation:
     def set_flow(self, flow: Flow) -> None:
         """Replace the fields, on the same mesh, from now on."""
         if isinstance(self._flow, FlowSeries) or self._batch_size is not None:
-            raise InputError(
-                "set_flow needs a simulation that began with one Flow and runs without batch_size."
-            )
+            raise InputError("set_flow needs a simulation that began with one Flow and runs without batch_size.")
         check_same_mesh(flow, self._engine.mesh, "The new flow")
         self._engine.replace_flow(flow)
         self._flow, self._flow_replaced, self._particles = flow, True, None
@@ -197,9 +188,7 @@ class Simulation:
         at_once = max(at_once, *(e.due(e.start) for e in engine.emitters))
         at_once = min(at_once, self._batch_size or at_once)
         cure = "Lower the count, set batch_size, or use more MPI ranks."
-        engine.check_memory(
-            f"{at_once:,} particles", at_once / self._team.size * engine.bytes_per_particle, cure
-        )
+        engine.check_memory(f"{at_once:,} particles", at_once / self._team.size * engine.bytes_per_particle, cure)
 
     def _start_batch(self) -> None:
         engine, size = self._engine, self._batch_size or self._engine.total
@@ -210,13 +199,9 @@ class Simulation:
         self._count()
 
     def _count(self) -> None:
-        totals = self._team.sum(
-            np.array([*self._engine.local_counters(), self._engine.released], object)
-        ).tolist()
+        totals = self._team.sum(np.array([*self._engine.local_counters(), self._engine.released], object)).tolist()
         ended = totals[Counter.ESCAPED : Counter.LOST + 1]
-        self._counts: Counts = Counts(
-            totals[-1], totals[-1] - sum(ended), *ended, *totals[Counter.SUBSTEPS : -1]
-        )
+        self._counts: Counts = Counts(totals[-1], totals[-1] - sum(ended), *ended, *totals[Counter.SUBSTEPS : -1])
         self._particles = None
 
     def _is_spent(self) -> bool:
@@ -226,20 +211,12 @@ class Simulation:
         dt = checks.positive("dt", dt)
         if checks.number("until", until) < self._time - 1e-9 * abs(self._time):
             raise InputError(f"until is {until:g} s, and the simulation is already at {self._time:g} s.")
-        if isinstance(self._flow, FlowSeries) and until > self._flow.times[-1] + 1e-9 * np.ptp(
-            self._flow.times
-        ):
-            raise InputError(
-                f"until is {until:g} s, and the unsteady flow ends at {self._flow.times[-1]:g} s."
-            )
+        if isinstance(self._flow, FlowSeries) and until > self._flow.times[-1] + 1e-9 * np.ptp(self._flow.times):
+            raise InputError(f"until is {until:g} s, and the unsteady flow ends at {self._flow.times[-1]:g} s.")
         if every is not None and until - self._time > MOST_SAMPLES * checks.positive("every", every):
-            raise InputError(
-                f"every = {every:g} s would give more than {MOST_SAMPLES:,} samples. Lengthen it."
-            )
+            raise InputError(f"every = {every:g} s would give more than {MOST_SAMPLES:,} samples. Lengthen it.")
         if self._is_spent():
-            raise InputError(
-                "A run in batches cannot go on: its particles are gone. Start one with a later until."
-            )
+            raise InputError("A run in batches cannot go on: its particles are gone. Start one with a later until.")
         steps = self._steps
         # Going on along the same grid makes two runs identical to one.
         if steps is None or steps.spacing != dt or not (steps.holds(self._time) or every is not None):
@@ -290,8 +267,10 @@ class Simulation:
         stop = end if stride is None else min(end, steps.after(self._time, stride))
         try:
             self._engine.advance(self._time, stop, steps.origin, steps.spacing)
-        finally:
-            self._particles = None
+        except KeyboardInterrupt:
+            if self._team.size == 1:
+                self._count()  # some particles are ahead of the others, and another run takes up the rest
+            raise
         self._time = goal if stop == end else stop
         if self._batch == 0:
             same = (
@@ -324,7 +303,10 @@ class Simulation:
         rows = zip(lost.id[:5], lost.time, lost.position, lost.cell, strict=False)
         own = [f"id {i} at {t:g} s, at {format_point(x)} from cell {cell}" for i, t, x, cell in rows]
         listed = "; ".join([line for lines in self._team.gather(own) for line in lines][:5])
-        message = f"{self._counts.lost} particles could not be tracked: {listed}. Check the mesh there; replay(id) repeats one."
+        message = (
+            f"{self._counts.lost} particles could not be tracked: {listed}. Check the mesh there; "
+            f"replay(id) repeats one."
+        )
         if self._counts.lost > self._max_lost:
             raise LostParticlesError(f"{message} The run stops, as max_lost is {self._max_lost}.")
         warn(message)

@@ -21,9 +21,7 @@ class SizeList:
     def __init__(self, diameters: ArrayLike, weights: ArrayLike | None = None) -> None:
         self.diameters = np.atleast_1d(checks.numbers("diameter", diameters))
         if self.diameters.ndim != 1 or not len(self.diameters) or self.diameters.min() <= 0:
-            raise InputError(
-                f"diameter must be a positive number or a list of them, in metres, not {diameters!r}."
-            )
+            raise InputError(f"diameter must be a positive number or a list of them, in metres, not {diameters!r}.")
         shares = np.ones_like(self.diameters) if weights is None else checks.numbers("weights", weights)
         if shares.shape != self.diameters.shape or shares.min() < 0 or shares.sum() <= 0:
             raise InputError("weights must be one number for each diameter, none negative and not all zero.")
@@ -83,13 +81,13 @@ Sizes = SizeList | Distribution
 
 def size_classes(all_sizes: Sequence[Sizes]) -> tuple[Array, Array]:
     """The lower edge and the typical diameter of each class: the listed ones, if they are few."""
+    if not all_sizes:
+        return np.zeros(1), np.zeros(1)
     ends = np.array([0.001, 0.999])
     samples = np.unique(
         np.concatenate([s.diameters if isinstance(s, SizeList) else s.quantile(ends) for s in all_sizes])
     )
-    if len(samples) == 1 or (
-        len(samples) <= MOST_CLASSES and all(isinstance(s, SizeList) for s in all_sizes)
-    ):
+    if len(samples) == 1 or (len(samples) <= MOST_CLASSES and all(isinstance(s, SizeList) for s in all_sizes)):
         return samples, samples
     edges = np.geomspace(samples[0], samples[-1], MOST_CLASSES + 1)
     return edges[:-1], np.sqrt(edges[:-1] * edges[1:])

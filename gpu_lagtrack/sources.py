@@ -51,14 +51,10 @@ class Source(ABC):
             raise InputError("A source with a rate needs an end and no mass. For a puff give mass alone.")
         diameter = given.get("diameter")
         self.sizes: Sizes | None = (
-            diameter
-            if diameter is None or isinstance(diameter, SizeList | Distribution)
-            else SizeList(diameter)
+            diameter if diameter is None or isinstance(diameter, SizeList | Distribution) else SizeList(diameter)
         )
         if isinstance(self.sizes, SizeList) and len(self.sizes.diameters) > self.count:
-            raise InputError(
-                f"count is {self.count}, fewer than the {len(self.sizes.diameters)} diameters listed."
-            )
+            raise InputError(f"count is {self.count}, fewer than the {len(self.sizes.diameters)} diameters listed.")
 
     @abstractmethod
     def placer(self, flow: Flow) -> Placer:
@@ -67,8 +63,7 @@ class Source(ABC):
     def __repr__(self) -> str:
         shown = {key: value for key, value in vars(self).items() if value is not None and np.size(value) <= 3}
         parts = (
-            f"{key}={format_point(v.ravel()) if isinstance(v, np.ndarray) else repr(v)}"
-            for key, v in shown.items()
+            f"{key}={format_point(v.ravel()) if isinstance(v, np.ndarray) else repr(v)}" for key, v in shown.items()
         )
         return f"{type(self).__name__}({', '.join(parts)})"
 
@@ -103,9 +98,7 @@ class BoxSource(Source):
     def __init__(self, lower: ArrayLike, upper: ArrayLike, count: float, **release: Unpack[Release]) -> None:
         self.lower, self.upper = checks.vector("lower", lower), checks.vector("upper", upper)
         if (self.upper < self.lower).any():
-            raise InputError(
-                f"The box's upper corner {format_point(self.upper)} is below its lower one. Swap them."
-            )
+            raise InputError(f"The box's upper corner {format_point(self.upper)} is below its lower one. Swap them.")
         super().__init__(count, release)
 
     def placer(self, flow: Flow) -> Placer:
@@ -180,9 +173,7 @@ class Seeds(Source):
             if self.masses.min() < 0 or not self.masses.any():
                 raise InputError("masses must not be negative, nor all zero.")
 
-    def _each(
-        self, name: str, given: ArrayLike, shape: tuple[int, ...], release: Release, *rivals: str
-    ) -> Array:
+    def _each(self, name: str, given: ArrayLike, shape: tuple[int, ...], release: Release, *rivals: str) -> Array:
         for rival in rivals:
             if release.get(rival) is not None:
                 raise InputError(f"The seeds have their own {name}, so {rival} cannot be given too.")
@@ -200,11 +191,7 @@ def locate_all(flow: Flow, points: Array, what: str) -> Array:
     cells = flow.mesh.locate(points)
     if (cells < 0).any():
         first = int(cells.argmin())
-        which = (
-            f" {first} (of {np.count_nonzero(cells < 0)} outside, counting from 0) at"
-            if len(points) > 1
-            else ""
-        )
+        which = f" {first} (of {np.count_nonzero(cells < 0)} outside, counting from 0) at" if len(points) > 1 else ""
         raise InputError(
             f"{what}{which} {format_point(points[first])} is outside the mesh, or inside a solid. "
             f"{flow.mesh.extent_note()}"

@@ -50,8 +50,7 @@ def summarise(
         "mass": {
             "released": released.sum() * kilograms,
             "active": cloud[MASS] * kilograms,
-            "decayed": cloud[DECAYED] * kilograms
-            + float(tallies.read("decayed", team)[0]) * tallies.kilograms,
+            "decayed": cloud[DECAYED] * kilograms + float(tallies.read("decayed", team)[0]) * tallies.kilograms,
         },
     }
     return Results(engine.mesh, info, arrays)

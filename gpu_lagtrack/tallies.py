@@ -35,9 +35,7 @@ class Tally:
         start = -math.inf if self.start is None else checks.number("The tally's start", self.start)
         if self.end is not None and checks.number("The tally's end", self.end) <= start:
             raise InputError(f"The tally's end ({self.end:g} s) must be after its start ({start:g} s).")
-        points = {
-            name: tuple(checks.vector(f"Probe '{name}'", at).tolist()) for name, at in self.probes.items()
-        }
+        points = {name: tuple(checks.vector(f"Probe '{name}'", at).tolist()) for name, at in self.probes.items()}
         object.__setattr__(self, "probes", points)
 
 
@@ -70,9 +68,7 @@ class TallyArrays:
         }
         ends = np.cumsum([math.prod(shape) for shape in self.shapes.values()]).tolist()
         self.spans = dict(zip(self.shapes, map(slice, [0, *ends], ends), strict=False))
-        checks.fits_in_memory(
-            "The tallies", 16 * ends[-1], "Turn off per_source or motion.", backend.free_memory()
-        )
+        checks.fits_in_memory("The tallies", 16 * ends[-1], "Turn off per_source or motion.", backend.free_memory())
         self.low, self.high = (backend.upload(aligned_zeros(ends[-1], np.uint64)) for _ in range(2))
 
     def parameters(self) -> dict[str, object]:
@@ -101,11 +97,11 @@ class TallyArrays:
         """This rank's mass out of each patch, then its residence at each probe, as Python integers."""
         ages = to_integers(*self.words(Team(), self.spans["ages"])).reshape(self.shapes["ages"]).sum(axis=1)
         if not len(probe_cells):
-            return ages
+            return np.asarray(ages)
         groups, cells, columns = self.shapes["cells"]
         rows = (probe_cells[:, None] + cells * np.arange(groups)) * columns
         places = backend.upload((rows[..., None] + np.arange(BATCHES)).reshape(len(probe_cells), -1))
-        return np.r_[ages, to_integers(to_host(self.low[places]), to_host(self.high[places])).sum(axis=1)]
+        return np.asarray(np.r_[ages, to_integers(to_host(self.low[places]), to_host(self.high[places])).sum(axis=1)])
 
     def period(self, start: float, now: Array | float) -> Array:
         """How much of the averaging period has passed by each time."""

@@ -5,16 +5,13 @@ import numpy as np
 from .arrays import Array, dot, norm, to_host
 from .boundary_tables import BoundaryTables
 from .flow import Flow
-from .layout import Kind
+from .layout import NEGLIGIBLE_SPREAD, Kind
 
-NEGLIGIBLE_SPREAD = 0.1  # a random displacement of this many cell sizes needs no shorter window
 SAFE_DEVIATIONS = 4.0  # between a particle and the nearest change in the flow
 MOST_MIRROR_PLANES = 12
 
 
-def window_bounds(
-    timescale: Array, sigma: Array, sizes: Array, clearance: Array | float, factor: Array
-) -> Array:
+def window_bounds(timescale: Array, sigma: Array, sizes: Array, clearance: Array | float, factor: Array) -> Array:
     """``factor * T_L``, or the time to spread over a distance that does not matter, if that is longer."""
     harmless = np.maximum(NEGLIGIBLE_SPREAD * sizes, clearance / SAFE_DEVIATIONS)
     diffusivity = sigma**2 * timescale
@@ -39,9 +36,7 @@ def distance_to_change(flow: Flow, boundaries: BoundaryTables) -> Array:
         arms = shape.faces["center"][shape.sides["face"] // 2] - np.repeat(
             mesh.local_centers, np.diff(shape.first_side), 0
         )
-        cell_radius = 3 * np.maximum.reduceat(
-            norm(arms @ free), shape.first_side[:-1]
-        )  # exact for a tetrahedron
+        cell_radius = 3 * np.maximum.reduceat(norm(arms @ free), shape.first_side[:-1])  # exact for a tetrahedron
         tree = cKDTree(shape.faces["center"][changing] @ free)
         nearest = tree.query(mesh.local_centers[calm] @ free, eps=0.2)[0] / 1.2
         distance[calm] = (nearest - face_radius - cell_radius[calm]).clip(0)

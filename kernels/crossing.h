@@ -26,13 +26,13 @@ template <class Record> LT_INLINE bool in_core(Record cell, Vec point) {
 }
 
 // The verdict is clear if the segment touches no slab, or passes right through one before it touches
-// another. It may start in a slab only if it points inward more steeply than any triangle there.
+// another. A slab in which it starts does not count if it points inward more steeply than any triangle there.
 template <class Record> LT_INLINE PlaneVerdict test_planes(Record cell, Vec from, Vec to) {
   const VecF start = from_anchor(cell, from), segment = narrow(to - from);
   const float steepness = float_in(cell, LT_WORD(Cell, steepness));
   const float steep = steepness * (fabsf(segment.x) + fabsf(segment.y) + fabsf(segment.z));
-  float gap[SLOTS], rate[SLOTS];
-  float end = 1, fraction = 1, reach = 0, grazing = steepness < 0 ? 1.f : -1.f;
+  float gap[SLOTS], rate[SLOTS], grazing[SLOTS];
+  float end = 1, fraction = 1, reach = 0;
   int link = NO_LINK;
   LT_UNROLL for (int k = 0; k < SLOTS; ++k) {
     gap[k] = 1 - plane_value(cell, k, start), rate[k] = plane_value(cell, k, segment);
@@ -41,13 +41,13 @@ template <class Record> LT_INLINE PlaneVerdict test_planes(Record cell, Vec from
     const int behind = cell[LT_WORD(Cell, link) + k];
     link = through < end ? behind : link, fraction = through < end ? middle * per_rate : fraction;
     end = lesser(through, end), reach = greater(reach, fabsf(rate[k]));
-    grazing = greater(grazing, lesser(-gap[k], madd(thickness, steep, rate[k])));
+    grazing[k] = lesser(-gap[k], madd(thickness, steep, rate[k]));
   }
   int touched = 0;
-  LT_UNROLL for (int k = 0; k < SLOTS; ++k) touched += end * rate[k] >= gap[k];
+  LT_UNROLL for (int k = 0; k < SLOTS; ++k) touched += greater(end * rate[k] - gap[k], grazing[k]) >= 0;
   const int allowed = link == NO_LINK ? (end < 1 ? -1 : 0) : 1;
-  const int clear = grazing < 0 ? touched == allowed : 0;
-  return {clear, link, clear ? fraction : end, reach};
+  const int clear = steepness >= 0 ? touched == allowed : 0;
+  return {clear, link, clear ? greater(fraction, 0.f) : end, reach};
 }
 
 struct Exit {

@@ -38,9 +38,17 @@ LT_INLINE void set_local(Lanes& s, int i, Local c) {
 }
 
 // The well-mixed model keeps u / sigma; the Langevin model keeps the velocity itself.
+//
+// Where sigma is tiny, a mirror or a steep gradient can make u / sigma huge. Carried into real
+// turbulence that would be an absurd speed, so u never grows past a few sigma here.
 LT_INLINE Vec remap(Vec u, Vec old_mean, float old_sigma, Local c) {
-  const float kept = is_laminar(c.rate) ? 0.f : 1.f, ratio = c.sigma / greater(old_sigma, 1e-30f);
-  if constexpr (LT_WELL_MIXED) return double(kept * (old_sigma > 0 ? ratio : 1.f)) * u;
+  const float kept = is_laminar(c.rate) ? 0.f : 1.f;
+  if constexpr (LT_WELL_MIXED) {
+    const VecF v = narrow(u);
+    const float excess = greater(greater(fabsf(v.x), fabsf(v.y)), fabsf(v.z)) * float(1 / MOST_DEVIATIONS);
+    const float ratio = c.sigma / greater(greater(old_sigma, lesser(excess, c.sigma)), 1e-30f);
+    return double(kept * (old_sigma > 1e-30f ? ratio : 1.f)) * u;
+  }
   return double(kept) * (u + (old_mean - c.mean));
 }
 

@@ -22,10 +22,11 @@ struct alignas(LANES > 1 ? 64 : 8) Lanes {
   double fraction[LANES];  // of the way from the partner to the target
   double nearest[LANES];   // the least distance left so far in this final track
   double weight[LANES];    // mass, in the tallies' unit
+  double residence[LANES];  // weight times the time of this sub-step
   double birth[LANES];
   double diameter[LANES], stokes[LANES], settling[LANES];
   i64 id[LANES], draws[LANES], index[LANES];
-  i64 tally_row[LANES];
+  i64 tally_row[LANES];  // its place among the tallies of cell 0
   float reach[LANES], slide_time[LANES];
   int cell[LANES], link[LANES], corner[LANES];  // corner: -1 if a plane gave the crossing
   int mode[LANES], stalls[LANES], substeps[LANES];  // the counts are of this window

@@ -32,10 +32,12 @@ LT_INLINE void turn(const Parameters& p, const Particles& particles, Lanes& s) {
   if (takes_time(s, 0)) {
     time_substep(s, 0);
     if (s.link[0] <= FIRST_BOUNDARY) overshoot(p, s, 0);
-    tally_before(p, s, 0);
+    if (LT_TALLY > 0) p.decay > 0 ? weigh<true>(p, s, 0) : weigh<false>(p, s, 0);
+    const bool tallied = LT_TALLY > 0 && s.residence[0] > 0;
+    if (tallied) tally_residence(p, s, 0);
     if (!ANTICIPATING) draw(p, s, 0);
     advance(p, s, 0);
-    tally_after(p, s, 0);
+    if (LT_TALLY == 2 && tallied) tally_motion(p, s, 0);
   }
   move_partner(s, 0);
   if (s.link[0] <= FIRST_BOUNDARY) meet_boundary(p, particles, s, 0);

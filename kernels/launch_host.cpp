@@ -48,21 +48,23 @@ class Batch {
   i64* const cursor;
   const i64 stop;
   i64 next = 0, share_end = 0;
+  LaneSet to_prefetch = {0};
   u64 busy = 0, substeps = 0, crossings = 0, unfinished = 0;
 
 #define LT_LAMBDA(...) [&](int i) __attribute__((always_inline)) { __VA_ARGS__; }
 #define LT_EACH(...) each_lane(LT_LAMBDA(__VA_ARGS__))
 #define LT_WHERE(...) where(LT_LAMBDA(return __VA_ARGS__))
 
-  template <class Stage> LT_INLINE void each_group(int step, Stage stage) {
+  template <bool heavy = false, class Stage> LT_INLINE void each_group(int step, Stage stage) {
 #pragma GCC unroll 1
     for (int first = 0; first < LANES; first += step) {
       if (busy >> (first & -GROUP) & 0xFFFF) stage(first);
+      if (heavy) prefetch_some(step / 3);
     }
   }
 
-  template <class Stage> LT_INLINE void each_lane(Stage stage) {
-    each_group(GROUP, [&](int first) __attribute__((always_inline)) {
+  template <bool heavy = false, class Stage> LT_INLINE void each_lane(Stage stage) {
+    each_group<heavy>(GROUP, [&](int first) __attribute__((always_inline)) {
 #pragma GCC ivdep
 #pragma GCC unroll 1
       for (int k = 0; k < GROUP; ++k) stage(i64(first) + k);
@@ -83,14 +85,28 @@ class Batch {
 
   // A stage of the particle's own motion, which only the lanes that take time need.
   template <class Stage> LT_INLINE void each_moving(Stage stage) {
-    if constexpr (MOTION_VECTORISES) each_lane(stage);
-    else for (int i : LT_WHERE(takes_time(s, i))) stage(i);
+    if constexpr (MOTION_VECTORISES) each_lane<true>(stage);
+    else for (int i : LT_WHERE(takes_time(s, i))) stage(i), prefetch_some(1);
   }
 
   LT_INLINE void prefetch_cell(int cell) {
     const char* record = (const char*)(p.cells + cell);
-    __builtin_prefetch(record), __builtin_prefetch(record + 64), __builtin_prefetch(record + 128);
-    __builtin_prefetch(p.flow + cell);
+    for (int line = 0; line < int(sizeof(Cell)); line += 64) __builtin_prefetch(record + line, 0, 2);
+    __builtin_prefetch(p.flow + cell, 0, 2);
+    if (LT_TALLY > 0) __builtin_prefetch(p.low + i64(cell) * CELL_COLUMNS);
+  }
+
+  // A core follows only about ten misses at once, so the requests are spread among the arithmetic.
+  LT_INLINE void prefetch_some(int count) {
+    for (; count > 0 && to_prefetch.bits != 0; --count, ++to_prefetch) prefetch_cell(s.link[*to_prefetch]);
+  }
+
+  // The triangle test chases three levels of pointers; here the misses of all its lanes overlap.
+  LT_INLINE void prefetch_faces(LaneSet lanes) {
+    for (int i : lanes) __builtin_prefetch(p.sides + p.first_side[s.cell[i]]);
+    for (int i : lanes) {
+      for (int side = p.first_side[s.cell[i]]; side < p.first_side[s.cell[i] + 1]; ++side) __builtin_prefetch(p.faces + p.sides[side].face / 2);
+    }
   }
 
   LT_INLINE void draw_all() {
@@ -99,9 +115,16 @@ class Batch {
     } else if constexpr (NOISY) {
       LT_EACH(const Words<u32> counter = counter_of(s.id[i], s.draws[i]);
               random[0][i] = counter.a, random[1][i] = counter.b, random[2][i] = counter.c, random[3][i] = counter.d);
-      each_group(PACK, LT_LAMBDA(fill_random_words(p.seed, i, random)));
-      LT_EACH(set_noise(p, s, i, tracer_noise({random[0][i], random[1][i], random[2][i], random[3][i]}, {random[4][i], random[5][i], 0, 0})));
+      each_group<true>(PACK, LT_LAMBDA(fill_random_words(p.seed, i, random)));
+      each_lane<true>(LT_LAMBDA(const Words<u32> first = {random[0][i], random[1][i], random[2][i], random[3][i]};
+                                set_noise(p, s, i, tracer_noise(first, {random[4][i], random[5][i], 0, 0}))));
     }
+  }
+
+  LT_INLINE LaneSet weigh_all() {
+    if (p.decay > 0) for (int i : LaneSet{busy}) weigh<true>(p, s, i);
+    else LT_EACH(weigh<false>(p, s, i));
+    return LT_WHERE(s.residence[i] > 0);
   }
 
   void turn() {
@@ -109,17 +132,22 @@ class Batch {
     if (ANTICIPATING) draw_all();
     each_moving(LT_LAMBDA(aim(p, s, i)));
     LT_EACH(exit_by_planes(s, i, InColumns{cell_words, i}));
-    for (int i : LT_WHERE(s.clear[i] == 0)) exit_by_triangles(p, particles, s, i);
+    const LaneSet doubtful = LT_WHERE(s.clear[i] == 0);
+    prefetch_faces(doubtful);
+    for (int i : doubtful) exit_by_triangles(p, particles, s, i);
 
     const LaneSet inner = LT_WHERE(s.link[i] >= 0), outer = LT_WHERE(s.link[i] <= FIRST_BOUNDARY);
     crossings += __builtin_popcountll(inner.bits | outer.bits);
-    for (int i : inner) prefetch_cell(s.link[i]);
+    to_prefetch = inner;
+    prefetch_some(4);
     LT_EACH(time_substep(s, i));
     for (int i : outer) overshoot(p, s, i);
     if (!ANTICIPATING) draw_all();
-    if (LT_TALLY > 0) for (int i : LT_WHERE(takes_time(s, i))) tally_before(p, s, i);
+    const LaneSet tallied = LT_TALLY > 0 ? weigh_all() : LaneSet{0};
+    for (int i : tallied) tally_residence(p, s, i);
     each_moving(LT_LAMBDA(advance(p, s, i)));
-    if (LT_TALLY == 2) for (int i : LT_WHERE(takes_time(s, i))) tally_after(p, s, i);
+    if (LT_TALLY == 2) for (int i : tallied) tally_motion(p, s, i);
+    prefetch_some(LANES);
     LT_EACH(move_partner(s, i));
 
     for (int i : outer) meet_boundary(p, particles, s, i);

@@ -26,7 +26,7 @@ LT_INLINE Slip slip_of(const Parameters& p, const Lanes& s, int i) {
 // How long the path may be taken as straight and the drag as linear.
 LT_INLINE double inertial_window(const Parameters& p, const Lanes& s, int i) {
   const Slip slip = slip_of(p, s, i);
-  const double change = norm(slip.unrelaxed), stray = PATH_TOLERANCE * fetch(p.cells[s.cell[i]].size);
+  const double change = norm(slip.unrelaxed), size = fetch(p.cells[s.cell[i]].size), stray = PATH_TOLERANCE * size;
   double window = change * slip.tau > stray ? sqrt(8 * stray * slip.tau / change) : NEVER;
   const double drag_error = fabs(slip.tau - slip.settled_tau);
   if (drag_error > 0.1 * SLIP_TOLERANCE * slip.tau && change * drag_error > 0.01 * stray) {
@@ -34,8 +34,11 @@ LT_INLINE double inertial_window(const Parameters& p, const Lanes& s, int i) {
     window = lesser(window, SLIP_TOLERANCE * slip.tau * greater(norm(slip.velocity), viscous_speed) / change);
   }
   // Slip that turbulence or molecules keep up never relaxes: following it would cost without gain.
-  if (change * change < 9 * slip.turbulent_variance) return greater(window, 0.25 / s.rate[i]);
-  return change * change < 27 * thermal_variance(p, s.diameter[i]) ? NEVER : window;
+  const double thermal = thermal_variance(p, s.diameter[i]), harmless = NEGLIGIBLE_SPREAD * size;
+  if (change * change < 9 * slip.turbulent_variance) window = greater(window, 0.25 / s.rate[i]);
+  else if (change * change < 27 * thermal) window = NEVER;
+  // The partner does not see Brownian motion, which therefore must not carry far in one window.
+  return thermal > 0 ? lesser(window, harmless * harmless / (2 * thermal * s.stokes[i])) : window;
 }
 
 LT_INLINE InertialStep inertial_step(const Parameters& p, const Lanes& s, int i, double h, bool noisy) {

@@ -18,36 +18,31 @@ constexpr int CELL_COLUMNS = BATCHES + (LT_TALLY == 2 ? MOTION_COLUMNS : 0);
 
 LT_INLINE int batch_of(i64 id) { return int(u64(id) * 0x9E3779B97F4A7C15ull >> 32) & (BATCHES - 1); }
 
-LT_INLINE i64 tally_place(const Lanes& s, int i, int cell) { return s.tally_row[i] + i64(cell) * CELL_COLUMNS; }
+LT_INLINE i64 tally_place(const Lanes& s, int i) { return s.tally_row[i] + i64(s.cell[i]) * CELL_COLUMNS; }
 
-// Mass times time, over the part of the sub-step that begins at `start` within the averaging period.
-LT_INLINE double residence(const Parameters& p, const Lanes& s, int i, double start) {
-  const double from = greater(start, p.tally_start);
-  double time = greater(lesser(s.duration[i] - (from - start), p.tally_end - from), 0.);
-  if (p.decay > 0) time = -expm1(-p.decay * time) / p.decay * exp(-p.decay * (from - s.birth[i]));
-  return s.weight[i] * time * (p.per_time * CELL_SCALE);
+// Mass times time, over the part of the coming sub-step that is within the averaging period.
+template <bool decays> LT_INLINE void weigh(const Parameters& p, Lanes& s, int i) {
+  const double from = greater(s.clock[i], p.tally_start);
+  double time = greater(lesser(s.duration[i] - (from - s.clock[i]), p.tally_end - from), 0.);
+  if (decays) time = -expm1(-p.decay * time) / p.decay * exp(-p.decay * (from - s.birth[i]));
+  s.residence[i] = s.weight[i] * time * (p.per_time * CELL_SCALE);
 }
 
 // Called at both ends of a sub-step: the trapezoidal rule.
-LT_INLINE void tally_motion(const Parameters& p, const Lanes& s, int i, double start) {
-  const double weight = 0.5 * residence(p, s, i, start);
-  if (weight == 0) return;
+LT_INLINE void tally_motion(const Parameters& p, const Lanes& s, int i) {
+  const double weight = 0.5 * s.residence[i];
   const Vec v = p.per_speed * (LT_INERTIAL ? s.velocity[i] : s.mean[i] + s.fluctuation[i]), w = weight * v;
   const double time = lesser(greater(s.clock[i], p.tally_start), p.tally_end);
-  const i64 at = tally_place(s, i, s.cell[i]) + BATCHES;
+  const i64 at = tally_place(s, i) - batch_of(s.id[i]) + BATCHES;
   tally(p, at, w.x), tally(p, at + 1, w.y), tally(p, at + 2, w.z);
   tally(p, at + 3, w.x * v.x), tally(p, at + 4, w.y * v.y), tally(p, at + 5, w.z * v.z);
   tally(p, at + 6, w.x * v.y), tally(p, at + 7, w.y * v.z), tally(p, at + 8, w.x * v.z);
   tally(p, at + 9, weight * (time - s.birth[i]) * p.per_time);
 }
 
-LT_INLINE void tally_before(const Parameters& p, const Lanes& s, int i) {
-  if constexpr (LT_TALLY > 0) tally(p, tally_place(s, i, s.cell[i]) + batch_of(s.id[i]), residence(p, s, i, s.clock[i]));
-  if constexpr (LT_TALLY == 2) tally_motion(p, s, i, s.clock[i]);
-}
-
-LT_INLINE void tally_after(const Parameters& p, const Lanes& s, int i) {
-  if constexpr (LT_TALLY == 2) tally_motion(p, s, i, s.clock[i] - s.duration[i]);
+LT_INLINE void tally_residence(const Parameters& p, const Lanes& s, int i) {
+  tally(p, tally_place(s, i), s.residence[i]);
+  if constexpr (LT_TALLY == 2) tally_motion(p, s, i);
 }
 
 LT_INLINE void tally_exit(const Parameters& p, const Particles& particles, const Lanes& s, int i, int boundary) {

@@ -23,7 +23,7 @@ LT_INLINE void load(const Parameters& p, const Particles& particles, Lanes& s, i
   s.mode[i] = RESTING;
   if constexpr (LT_TALLY > 0) {
     s.weight[i] = particles.mass[index] * p.per_mass, s.birth[i] = particles.birth[index];
-    s.tally_row[i] = particles.source[index] * p.source_stride;
+    s.tally_row[i] = particles.source[index] * p.source_stride + batch_of(s.id[i]);
   }
   if constexpr (LT_INERTIAL) {
     s.velocity.set(i, read_vector(particles.velocity, particles.count, index));

@@ -15,8 +15,18 @@ import numpy as np
 from gpu_lagtrack import layout
 from gpu_lagtrack.backends.compiler import load_library
 
-FUNCTIONS = set("argsort bincount broadcast_to concatenate flatnonzero stack take where zeros_like".split())
-METHODS = set("any argmax astype copy max reshape sum view".split())
+FUNCTIONS = {
+    "argsort",
+    "bincount",
+    "broadcast_to",
+    "concatenate",
+    "flatnonzero",
+    "stack",
+    "take",
+    "where",
+    "zeros_like",
+}
+METHODS = {"any", "argmax", "astype", "copy", "max", "reshape", "sum", "view"}
 OPTIONS = {"--std=c++17", "--fmad=false"}
 
 traffic = Counter()  # bytes "to_device" and "to_host", and "launches"
@@ -65,9 +75,7 @@ class ndarray(np.lib.mixins.NDArrayOperatorsMixin):
 
     def __array_function__(self, function, _, arguments, keywords):
         assert function.__name__ in FUNCTIONS, function.__name__
-        return _wrap(
-            function(*_unwrap(arguments), **{key: _unwrap(value) for key, value in keywords.items()})
-        )
+        return _wrap(function(*_unwrap(arguments), **{key: _unwrap(value) for key, value in keywords.items()}))
 
     def __getattr__(self, name):
         if name not in METHODS:
@@ -143,8 +151,7 @@ class RawModule:
         if not isinstance(options, tuple) or not set(options) <= OPTIONS or '#include "' in code:
             raise TypeError("options must be a tuple of known flags, and the code one string")
         self.types = {
-            name: [part.split()[-2] for part in signature.split(",")]
-            for name, signature in KERNEL.findall(code)
+            name: [part.split()[-2] for part in signature.split(",")] for name, signature in KERNEL.findall(code)
         }
         launchers = [
             LAUNCHER.format(

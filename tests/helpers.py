@@ -19,9 +19,7 @@ def simulate(flow, *sources, backend="cpu", **settings):
 def duct(cells=(8, 3, 3)):
     """A sheared, unevenly turbulent flow along x through a box of 4 x 1 x 1 m, open at both ends."""
     mesh = lt.Mesh.box(*(np.linspace(0, size, n + 1) for size, n in zip((4, 1, 1), cells, strict=True)))
-    mesh = mesh.with_patches(
-        mesh.patches, dict.fromkeys(mesh.patches, "mirror") | {"xmin": "open", "xmax": "open"}
-    )
+    mesh = mesh.with_patches(mesh.patches, dict.fromkeys(mesh.patches, "mirror") | {"xmin": "open", "xmax": "open"})
     x, y, z = mesh.cell_centers.T
     return lt.Flow(
         mesh,
@@ -56,9 +54,7 @@ def assert_same_particles(a, b):
 
 
 def command(*arguments, **options):
-    done = subprocess.run(
-        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=280, **options
-    )
+    done = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=280, **options)
     assert "Traceback" not in done.stderr, done.stderr
     return done
 

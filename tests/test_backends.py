@@ -121,6 +121,5 @@ def test_the_cache_survives_concurrent_starts_damage_and_a_bad_folder(tmp_path, 
 
 def test_counts_are_plain_integers(backend):
     assert {
-        type(count)
-        for count in dataclasses.astuple(simulate(duct(), lt.VolumeSource(10), backend=backend).counts)
+        type(count) for count in dataclasses.astuple(simulate(duct(), lt.VolumeSource(10), backend=backend).counts)
     } == {int}

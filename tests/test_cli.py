@@ -62,5 +62,8 @@ def test_doctor(cupy):
 
 
 def test_importing_loads_nothing_heavy():
-    script = "import sys, gpu_lagtrack; print(*{'scipy', 'matplotlib', 'h5py', 'pydantic', 'meshio', 'cupy', 'rich'} & set(sys.modules))"
+    script = (
+        "import sys, gpu_lagtrack; print(*{'scipy', 'matplotlib', 'h5py', 'pydantic', 'meshio', 'cupy', "
+        "'rich'} & set(sys.modules))"
+    )
     assert subprocess.check_output([sys.executable, "-c", script]).strip() == b""

@@ -82,9 +82,7 @@ def test_only_counters_cross_the_bus_between_events(stand_in):
     sim = simulate(duct(), lt.VolumeSource(5000), backend="cuda", tally=lt.Tally(0.3, motion=True))
     stand_in.traffic.clear()
     sim.run(3, 0.01)
-    assert (
-        sim.counts.escaped > 2500 and sim._engine.store.slots == sim.counts.active
-    )  # compacted on the device
+    assert sim.counts.escaped > 2500 and sim._engine.store.slots == sim.counts.active  # compacted on the device
     assert stand_in.traffic["to_device"] == 0
     assert stand_in.traffic["to_host"] < 200
     assert stand_in.traffic["launches"] == 1
@@ -106,10 +104,7 @@ def test_device_fields_never_pass_through_the_host(cupy, model):
     flow = duct((20, 10, 10))
     fields = {name: 1.5 * values for name, values in flow.fields.items()}
     on_device = {name: cupy.asarray(values) for name, values in fields.items()}
-    sims = [
-        simulate(flow, lt.VolumeSource(300), backend=name, model=model).run(0.2, 0.1)
-        for name in ("cuda", "cpu")
-    ]
+    sims = [simulate(flow, lt.VolumeSource(300), backend=name, model=model).run(0.2, 0.1) for name in ("cuda", "cpu")]
     fake_cupy.traffic.clear()
     for sim, given in zip(sims, (on_device, fields), strict=True):
         sim.set_flow(lt.Flow(flow.mesh, **given))

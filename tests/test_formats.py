@@ -133,7 +133,8 @@ def test_point_data_and_millimetres(tmp_path):
 
 def test_a_two_dimensional_gmsh_file_with_physical_groups(tmp_path):
     (tmp_path / "a.msh").write_text(
-        '$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$PhysicalNames\n3\n1 1 "inlet"\n1 2 "side wall"\n2 1 "air"\n$EndPhysicalNames\n'
+        '$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$PhysicalNames\n3\n1 1 "inlet"\n1 2 "side wall"\n2 1 '
+        '"air"\n$EndPhysicalNames\n'
         "$Nodes\n5\n1 0 0 0\n2 1 0 0\n3 1 1 0\n4 0 1 0\n5 3 0 0\n$EndNodes\n"
         "$Elements\n5\n1 1 2 1 1 4 1\n2 1 2 2 2 1 2\n3 1 2 2 2 2 5\n4 3 2 1 1 1 2 3 4\n5 2 2 1 1 2 3 5\n$EndElements\n"
     )
@@ -151,11 +152,10 @@ def test_a_two_dimensional_gmsh_file_with_physical_groups(tmp_path):
 def test_a_named_wall_between_cells_is_a_baffle(tmp_path):
     write(tmp_path / "air.vtu", {"U": U})
     write(tmp_path / "wall.vtu", {}, cells=[("quad", HEXAHEDRA[:4, [1, 2, 6, 5]])])
-    blocks = (
-        '<DataSet index="0" name="air" file="air.vtu"/><DataSet index="1" name="thinWall" file="wall.vtu"/>'
-    )
+    blocks = '<DataSet index="0" name="air" file="air.vtu"/><DataSet index="1" name="thinWall" file="wall.vtu"/>'
     (tmp_path / "a.vtm").write_text(
-        f'<VTKFile type="vtkMultiBlockDataSet" version="1.0"><vtkMultiBlockDataSet>{blocks}</vtkMultiBlockDataSet></VTKFile>'
+        f'<VTKFile type="vtkMultiBlockDataSet" '
+        f'version="1.0"><vtkMultiBlockDataSet>{blocks}</vtkMultiBlockDataSet></VTKFile>'
     )
     mesh = lt.read_mesh(tmp_path / "a.vtm")
     assert len(mesh.patches["thinWall"]) == 8
@@ -190,9 +190,7 @@ def test_lists_of_times(tmp_path):
     for name in "a.pvd", "a.vtu.series":
         series = lt.read_series(tmp_path / name)
         assert series.times.tolist() == [0.5, 1, 2]
-        np.testing.assert_array_equal(
-            [series[0].velocity, lt.read_flow(tmp_path / name).velocity], [U / 2, 2 * U]
-        )
+        np.testing.assert_array_equal([series[0].velocity, lt.read_flow(tmp_path / name).velocity], [U / 2, 2 * U])
     write(tmp_path / "t2.vtu", {"U": U}, points=2 * POINTS)
     with pytest.raises(lt.InputError, match="time 2 is on another mesh"):
         series[2]
@@ -201,10 +199,15 @@ def test_lists_of_times(tmp_path):
 @pytest.mark.parametrize(
     "path",
     [
-        "public/vtu/solution_1.vtu", "exports/pitzDaily_vtkLegacy/pitzDaily_282.vtk", "public/gmsh/tet-hexa.1.msh",
-        "public/fvca6/tet.1.msh", "public/med/Voro2.med", "public/cgns/grid_c.cgns", "public/fluent/wedge_cylinder.cas",
+        "public/vtu/solution_1.vtu",
+        "exports/pitzDaily_vtkLegacy/pitzDaily_282.vtk",
+        "public/gmsh/tet-hexa.1.msh",
+        "public/fvca6/tet.1.msh",
+        "public/med/Voro2.med",
+        "public/cgns/grid_c.cgns",
+        "public/fluent/wedge_cylinder.cas",
     ],
-)  # fmt: skip
+)
 def test_a_truncated_file_is_refused(data, tmp_path, path):
     cut, content = tmp_path / (data / path).name, (data / path).read_bytes()
     cut.write_bytes(content[: len(content) // 2])
@@ -216,9 +219,7 @@ def test_a_missing_part_is_refused(data, tmp_path):
     for name, ignored in ("pitzDaily_vtk", "outlet.vtp"), ("pitzDaily_ensight", "k"):
         with pytest.raises(lt.InputError, match=name):
             lt.read_flow(
-                shutil.copytree(
-                    data / "exports" / name, tmp_path / name, ignore=shutil.ignore_patterns(ignored)
-                )
+                shutil.copytree(data / "exports" / name, tmp_path / name, ignore=shutil.ignore_patterns(ignored))
             )
 
 

@@ -1,5 +1,7 @@
 """Walls for inertial particles. The validation cases check their motion."""
 
+import math
+
 import numpy as np
 import pytest
 from helpers import assert_none_astray, simulate
@@ -42,9 +44,7 @@ def test_elastic_dust_comes_to_rest_too(backend):
 
 def test_bubbles_rise(backend):
     water = lt.Inertia(1, fluid_density=1000, viscosity=1e-3, drag="stokes")
-    sim = simulate(
-        lt.Flow(ROOM, 0), lt.Seeds([(1, 1, 0.1)], diameter=1e-4), backend=backend, inertia=water
-    ).run(10, 10)
+    sim = simulate(lt.Flow(ROOM, 0), lt.Seeds([(1, 1, 0.1)], diameter=1e-4), backend=backend, inertia=water).run(10, 10)
     assert sim.particles.velocity[0, 2] == pytest.approx(999 * 9.81 * 1e-8 / 18e-3)
 
 
@@ -59,9 +59,7 @@ def test_deposits_by_face_and_size(backend):
     )
     results = sim.run(20, 20).results()
     np.testing.assert_allclose(results.collection_efficiency("zmin"), [(2e-5, 3e-4), (0, 1)])
-    np.testing.assert_allclose(
-        ROOM.face_centers[ROOM.boundary_faces[results.faces["mass"] > 2.99]], [(1, 1, 0)]
-    )
+    np.testing.assert_allclose(ROOM.face_centers[ROOM.boundary_faces[results.faces["mass"] > 2.99]], [(1, 1, 0)])
 
 
 def test_droplets_round_the_building_land_alike_for_any_step(example):
@@ -79,3 +77,21 @@ def test_droplets_round_the_building_land_alike_for_any_step(example):
         shares.append([sim.results().patch_mass[name] for name in ("ground", "building", "outlet")])
     assert np.min(shares) > 0.05
     np.testing.assert_allclose(*shares, atol=4.5 * np.sqrt(0.5 / count))
+
+
+def test_brownian_deposition_does_not_depend_on_the_step():
+    """By the reflection principle, a share erfc(d / sqrt(4 D t)) reaches a wall at the distance d."""
+    count, inertia = 10_000, lt.Inertia(1000, gravity=(0, 0, 0), brownian=True, mean_free_path=0)
+    mesh, diffusivity = (
+        lt.Mesh.box([0, 1], [0, 1], np.linspace(0, 1e-3, 101)),
+        1.380649e-23 * 293.15 / (3 * np.pi * 1.8e-12),
+    )
+    sim = simulate(
+        lt.Flow(mesh, 0),
+        lt.PointSource((0.5, 0.5, 1e-4), count, diameter=1e-7),
+        inertia=inertia,
+        boundaries={"zmin": "stick"},
+    )
+    assert sim.run(20, 20).counts.deposited / count == pytest.approx(
+        math.erfc(1e-4 / np.sqrt(80 * diffusivity)), abs=4.5 * 0.5 / np.sqrt(count)
+    )

@@ -36,10 +36,7 @@ def test_ranks_change_no_bit(tmp_path, alone, ranks):
     shared = run(ranks, write_case(tmp_path, tables=PUFF))
     assert_same_results(shared, alone)
     assert_same_particles(shared.particles, alone.particles)
-    assert (
-        read_vtu(tmp_path / "results/particles/particles_000007.vtu").GetNumberOfPoints()
-        == alone.counts.active
-    )
+    assert read_vtu(tmp_path / "results/particles/particles_000007.vtu").GetNumberOfPoints() == alone.counts.active
 
 
 def test_a_checkpoint_resumes_on_another_number_of_ranks(tmp_path, alone):
@@ -63,9 +60,7 @@ sim.run(1, dt=-1 if comm.rank == 1 else 1)
 
 def test_an_error_on_one_rank_ends_the_job():
     done = mpiexec(2, sys.executable, "-c", SCRIPT)
-    assert (
-        done.returncode != 0 and "dt must be positive" in done.stderr and "AssertionError" not in done.stderr
-    )
+    assert done.returncode != 0 and "dt must be positive" in done.stderr and "AssertionError" not in done.stderr
 
 
 def test_an_error_in_the_writing_rank_ends_the_command(tmp_path):
@@ -77,7 +72,5 @@ def test_an_error_in_the_writing_rank_ends_the_command(tmp_path):
 
 def test_mpiexec_without_the_extra_is_an_error(tmp_path):
     (tmp_path / "mpi4py.py").write_text("raise ImportError('not installed')")
-    done = command(
-        "run", write_case(tmp_path), env=os.environ | {"PMI_SIZE": "4", "PYTHONPATH": str(tmp_path)}
-    )
+    done = command("run", write_case(tmp_path), env=os.environ | {"PMI_SIZE": "4", "PYTHONPATH": str(tmp_path)})
     assert done.returncode == 1 and "mpi extra" in done.stderr and not (tmp_path / "results").exists()

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from gpu_lagtrack import philox, wide
-from gpu_lagtrack.backends.compiler import load_library
 from gpu_lagtrack.backends.base import kernel_source
+from gpu_lagtrack.backends.compiler import load_library
 from gpu_lagtrack.layout import PARAMETERS, Features
 from gpu_lagtrack.reference import propagator
 
@@ -31,7 +31,8 @@ extern "C" void scalar_philox(u32* w) {
   w[0] = r.a, w[1] = r.b, w[2] = r.c, w[3] = r.d;
 }
 extern "C" void packed_philox(u32* w) {
-  const Words<Pack> r = philox<PackProduct>(Words<Pack>{Pack{} + w[0], Pack{} + w[1], Pack{} + w[2], Pack{} + w[3]}, w[4], w[5]);
+  const Words<Pack> counter = {Pack{} + w[0], Pack{} + w[1], Pack{} + w[2], Pack{} + w[3]};
+  const Words<Pack> r = philox<PackProduct>(counter, w[4], w[5]);
   w[0] = r.a[0], w[1] = r.b[1], w[2] = r.c[PACK - 2], w[3] = r.d[PACK - 1];
 }
 extern "C" void six_normals(u64 seed, u64 id, u64 draw, Noise* noise) { *noise = draw_noise(seed, id, draw); }
@@ -46,9 +47,7 @@ def probes():
 
 @pytest.mark.parametrize(("counter", "key", "answer"), KNOWN)
 def test_philox_gives_the_published_answers(probes, counter, key, answer):
-    assert (
-        philox.philox(tuple(np.array([word], np.uint64) for word in counter), key).ravel().tolist() == answer
-    )
+    assert philox.philox(tuple(np.array([word], np.uint64) for word in counter), key).ravel().tolist() == answer
     for function in probes.scalar_philox, probes.packed_philox:
         words = (ctypes.c_uint32 * 6)(*counter, *key)
         function(words)
@@ -60,9 +59,7 @@ def test_all_64_bits_of_seed_id_and_draw_count(probes):
     for seed, particle, draw in (1, 2, 3), (1 + 2**63, 2, 3), (1, 2 + 2**40, 3), (1, 2, 3 + 2**40):
         drawn = (ctypes.c_float * 9)()
         probes.six_normals(*map(ctypes.c_uint64, (seed, particle, draw)), drawn)
-        np.testing.assert_allclose(
-            drawn[:6], philox.normals(seed, np.array([particle]), draw, 6)[0], atol=1e-6
-        )
+        np.testing.assert_allclose(drawn[:6], philox.normals(seed, np.array([particle]), draw, 6)[0], atol=1e-6)
         seen.add(drawn[0])
     assert len(seen) == 4
 

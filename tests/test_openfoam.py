@@ -9,7 +9,17 @@ from helpers import as_numpy
 
 import gpu_lagtrack as lt
 
-CASES = "channel channel1D elbow pipeCyclic pipeCyclicAMI pitzDaily pitzDaily_decomposed wedgeJet windAroundBuildings".split()
+CASES = [
+    "channel",
+    "channel1D",
+    "elbow",
+    "pipeCyclic",
+    "pipeCyclicAMI",
+    "pitzDaily",
+    "pitzDaily_decomposed",
+    "wedgeJet",
+    "windAroundBuildings",
+]
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -66,9 +76,7 @@ def test_kinds_come_from_the_case(case):
 
 def test_a_decomposed_case_is_the_same_cell_by_cell(data, case, tmp_path):
     whole, parts = case("pitzDaily"), case("pitzDaily_decomposed")
-    np.testing.assert_array_equal(
-        [parts.mesh.owner, parts.mesh.neighbour], [whole.mesh.owner, whole.mesh.neighbour]
-    )
+    np.testing.assert_array_equal([parts.mesh.owner, parts.mesh.neighbour], [whole.mesh.owner, whole.mesh.neighbour])
     np.testing.assert_allclose(parts.velocity, whole.velocity, rtol=1e-9)
     copy = shutil.copytree(
         data / "openfoam/pitzDaily_decomposed",
@@ -77,9 +85,7 @@ def test_a_decomposed_case_is_the_same_cell_by_cell(data, case, tmp_path):
     )
     unordered = lt.read_flow(copy)
     assert unordered.mesh.n_faces == whole.mesh.n_faces
-    np.testing.assert_allclose(
-        unordered.k, whole.k[whole.mesh.locate(unordered.mesh.cell_centers)], rtol=1e-9
-    )
+    np.testing.assert_allclose(unordered.k, whole.k[whole.mesh.locate(unordered.mesh.cell_centers)], rtol=1e-9)
 
 
 def test_a_missing_processor_is_noticed(data, tmp_path):
@@ -106,9 +112,7 @@ def test_ways_to_name_a_case_and_a_time(data):
         lt.read_flow(elbow, time=3)
 
 
-VELOCITY = (
-    "dimensions [0 1 -1 0 0 0 0]; internalField nonuniform List<vector> 2((1 0 0) (2 0 0)); boundaryField {}"
-)
+VELOCITY = "dimensions [0 1 -1 0 0 0 0]; internalField nonuniform List<vector> 2((1 0 0) (2 0 0)); boundaryField {}"
 
 
 def put(case, name, body, kind="dictionary", header="format ascii;"):
@@ -134,9 +138,7 @@ def tiny(tmp_path):
 
     def rows(array, prefix=""):
         return (
-            f"{len(array)}\n(\n"
-            + "\n".join(f"{prefix}({' '.join(map(str, row))})" for row in array.tolist())
-            + "\n)\n"
+            f"{len(array)}\n(\n" + "\n".join(f"{prefix}({' '.join(map(str, row))})" for row in array.tolist()) + "\n)\n"
         )
 
     put(case, "constant/polyMesh/points", rows(mesh.points))
@@ -156,9 +158,7 @@ def tiny(tmp_path):
 
 def test_includes_macros_patterns_and_groups(tiny):
     (tiny / "1/include").mkdir()
-    (tiny / "1/include/start").write_text(
-        "speed 3; wind { U ($speed 0 0); } // no header\nsmooth { type slip; }"
-    )
+    (tiny / "1/include/start").write_text("speed 3; wind { U ($speed 0 0); } // no header\nsmooth { type slip; }")
     body = """
         #include "include/start"
         #includeIfPresent "<case>/absent"
@@ -205,9 +205,7 @@ def test_binary_widths(tiny, arch, label, real):
     put(
         tiny,
         "1/U",
-        b"internalField nonuniform List<vector> "
-        + blob([(1, 2, 3), (4, 5, 6)], real)
-        + b"; boundaryField {}",
+        b"internalField nonuniform List<vector> " + blob([(1, 2, 3), (4, 5, 6)], real) + b"; boundaryField {}",
         header=header,
     )
     flow = lt.read_flow(tiny)

@@ -80,9 +80,9 @@ def test_a_non_conformal_pair_needs_another_kind(case):
     with pytest.raises(lt.InputError, match="'side1' is a non-conformal coupling"):
         simulate(case("pipeCyclicAMI"), lt.VolumeSource(10))
     assert_none_astray(
-        simulate(
-            case("pipeCyclicAMI"), lt.VolumeSource(2000), boundaries={"side1": "mirror", "side2": "mirror"}
-        ).run(2, 2)
+        simulate(case("pipeCyclicAMI"), lt.VolumeSource(2000), boundaries={"side1": "mirror", "side2": "mirror"}).run(
+            2, 2
+        )
     )
 
 
@@ -95,9 +95,9 @@ def test_half_a_turn_needs_its_axis(backend):
     flow, seeds = lt.Flow(mesh, 0, sigma=0, timescale=1e9), lt.Seeds([(0.5, 0.2, 0.5)], [(0.1, -1, 0)])
     with pytest.raises(lt.InputError, match="give its axis"):
         simulate(flow, seeds, boundaries={"left": lt.Periodic("right")})
-    sim = simulate(
-        flow, seeds, backend=backend, boundaries={"left": lt.Periodic("right", (0, 0, 1), (0, 0, 0))}
-    ).run(1, 1)
+    sim = simulate(flow, seeds, backend=backend, boundaries={"left": lt.Periodic("right", (0, 0, 1), (0, 0, 0))}).run(
+        1, 1
+    )
     np.testing.assert_allclose(
         [sim.particles.position, sim.particles.displacement], [[(-0.6, 0.8, 0.5)], [(0.1, -1, 0)]], atol=1e-6
     )
@@ -121,11 +121,7 @@ def test_the_langevin_model_feels_the_pressure(backend):
     mesh = cube(50, 3)
     flow = lt.Flow(mesh, 0, sigma=0, timescale=2, pressure=-6 * mesh.cell_centers[:, 0], density=2)
     model = lt.SimplifiedLangevin(driving_acceleration=(0, 1, 0))
-    velocity = (
-        simulate(flow, lt.PointSource((0, 0, 0), 1), backend=backend, model=model)
-        .run(1, 1)
-        .particles.velocity
-    )
+    velocity = simulate(flow, lt.PointSource((0, 0, 0), 1), backend=backend, model=model).run(1, 1).particles.velocity
     np.testing.assert_allclose(velocity, [np.array([3, 1, 0]) * 2 * (1 - np.exp(-0.5))], atol=1e-6)
 
 
@@ -143,9 +139,7 @@ def test_time_scale_and_variance_of_each_model(backend, model, timescale, varian
     )
     velocity, kept = sim.run(0.5, 0.5).particles.velocity, np.exp(-0.5 / timescale)
     assert velocity[:, 0].mean() == pytest.approx(30 * kept, abs=4.5 * np.sqrt(variance / count))
-    assert velocity.var(axis=0).mean() == pytest.approx(
-        variance * (1 - kept**2), rel=4.5 * np.sqrt(2 / (3 * count))
-    )
+    assert velocity.var(axis=0).mean() == pytest.approx(variance * (1 - kept**2), rel=4.5 * np.sqrt(2 / (3 * count)))
 
 
 def test_the_langevin_model_takes_two_thirds_of_k_from_the_pressure():
@@ -155,6 +149,12 @@ def test_the_langevin_model_takes_two_thirds_of_k_from_the_pressure():
         flow = lt.Flow(mesh, 0, k, k / 3.125, pressure=2 * k / 3, pressure_holds_k=holds_k)
         records = simulate(flow, lt.VolumeSource(1), model=lt.SimplifiedLangevin())._engine.frames.current
         np.testing.assert_allclose(records[:, 6], drift, atol=1e-6)
+
+
+def test_a_calm_cell_does_not_catapult_particles_into_turbulence(backend):
+    flow = lt.Flow(lt.Mesh.box([0, 1, 99], [0, 99], [0, 99]), (1, 0, 0), sigma=[1e-9, 0.1], timescale=1e3)
+    sim = simulate(flow, lt.Seeds([(0.5, 50, 50)], [(1, 0.01, 0)]), backend=backend).run(0.6, 0.6)
+    assert sim.particles.velocity[0, 1] == pytest.approx(0.6, abs=0.01)  # six sigma, not ten million
 
 
 def test_set_flow(backend):
@@ -184,12 +184,8 @@ def test_a_series_is_read_once_as_the_run_reaches_it(backend):
 
 
 def test_the_langevin_model_lags_behind_an_accelerating_flow(backend):
-    series = lt.FlowSeries(
-        [0, 2], [lt.Flow(cube(50), (speed, 0, 0), sigma=0, timescale=1) for speed in (0, 2)]
-    )
-    sim = simulate(series, lt.PointSource((0, 0, 0), 1), backend=backend, model=lt.SimplifiedLangevin()).run(
-        2, 2
-    )
+    series = lt.FlowSeries([0, 2], [lt.Flow(cube(50), (speed, 0, 0), sigma=0, timescale=1) for speed in (0, 2)])
+    sim = simulate(series, lt.PointSource((0, 0, 0), 1), backend=backend, model=lt.SimplifiedLangevin()).run(2, 2)
     np.testing.assert_allclose(sim.particles.velocity, [(1 + np.exp(-2), 0, 0)], atol=1e-6)
     np.testing.assert_allclose(sim.particles.position, [(1 - np.exp(-2), 0, 0)], atol=1e-6)
 
@@ -197,9 +193,7 @@ def test_the_langevin_model_lags_behind_an_accelerating_flow(backend):
 def test_the_unsteady_elbow_does_not_depend_on_the_step(data):
     series = lt.read_series(data / "openfoam/elbow")
     assert series.times.tolist() == [0, 2.5, 5, 7.5, 10]
-    coarse, fine = (
-        simulate(series, lt.PatchSource("velocity-inlet-6", 500, end=5)).run(10, dt) for dt in (10, 0.01)
-    )
+    coarse, fine = (simulate(series, lt.PatchSource("velocity-inlet-6", 500, end=5)).run(10, dt) for dt in (10, 0.01))
     assert_none_astray(coarse)
     assert (
         np.median(np.linalg.norm(coarse.particles.position - fine.particles.position, axis=1)) < 0.02
@@ -211,9 +205,7 @@ def test_batches_give_the_same_tallies(backend):
         sources = lt.VolumeSource(130), lt.PatchSource("xmin", 170, end=1, rate=3)
         tally = lt.Tally(0.3, motion=True, probes={"a": (2, 0.5, 0.5)})
         return (
-            simulate(
-                duct(), *sources, backend=backend, tally=tally, trajectories=7, decay_rate=0.1, **settings
-            )
+            simulate(duct(), *sources, backend=backend, tally=tally, trajectories=7, decay_rate=0.1, **settings)
             .run(2, 0.3, every=0.7)
             .results()
         )
@@ -225,9 +217,7 @@ def test_memory_follows_the_active_particles(monkeypatch):
     monkeypatch.setattr("gpu_lagtrack.engine.BLOCK_SIZE", 1000)
     sim, slots = simulate(duct(), lt.PatchSource("xmin", 50_000, end=500)), []
     add = sim._engine.store.add
-    monkeypatch.setattr(
-        sim._engine.store, "add", lambda block: add(block) or slots.append(sim._engine.store.slots)
-    )
+    monkeypatch.setattr(sim._engine.store, "add", lambda block: add(block) or slots.append(sim._engine.store.slots))
     assert sim.run(500, 500).counts.released == 50_000
     assert max(slots) < 2000
 

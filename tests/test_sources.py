@@ -38,9 +38,7 @@ def test_box_and_sphere_fill_their_part_of_the_mesh():
     assert (z == 0.25).all()
     assert_uniform(
         (
-            np.linalg.norm(
-                released(flow, lt.SphereSource((0, 0.5, 0.5), 0.4, COUNT)).position - [0, 0.5, 0.5], axis=1
-            )
+            np.linalg.norm(released(flow, lt.SphereSource((0, 0.5, 0.5), 0.4, COUNT)).position - [0, 0.5, 0.5], axis=1)
             / 0.4
         )
         ** 3

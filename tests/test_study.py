@@ -49,8 +49,7 @@ def study(folder, backend="cpu", flow=None, seed=1, until=2, batch_size=None, **
 
 def series(path):
     return {
-        float(item.get("timestep")): path.parent / item.get("file")
-        for item in ElementTree.parse(path).iter("DataSet")
+        float(item.get("timestep")): path.parent / item.get("file") for item in ElementTree.parse(path).iter("DataSet")
     }
 
 
@@ -58,14 +57,10 @@ def test_paraview_files_and_the_results_file(tmp_path, backend):
     results = study(tmp_path, backend, plots=backend == "cpu")
     snapshots, fields = series(tmp_path / "particles.pvd"), series(tmp_path / "cells.pvd")
     assert (list(snapshots), list(fields)) == ([0, 0.5, 1, 1.5, 2], [1, 1.5, 2])
-    assert [read_vtu(file).GetNumberOfCells() for file in snapshots.values()] == results.history[
-        "active"
-    ].tolist()
+    assert [read_vtu(file).GetNumberOfCells() for file in snapshots.values()] == results.history["active"].tolist()
     last = read_vtu(snapshots[2])
     np.testing.assert_array_equal(as_numpy(last.GetPoints().GetData()), results.particles["position"])
-    np.testing.assert_array_equal(
-        as_numpy(last.GetPointData().GetArray("velocity")), results.particles["velocity"]
-    )
+    np.testing.assert_array_equal(as_numpy(last.GetPointData().GetArray("velocity")), results.particles["velocity"])
     cells = read_vtu(fields[2]).GetCellData()
     np.testing.assert_array_equal(as_numpy(cells.GetArray("concentration")), results.concentration)
     np.testing.assert_array_equal(
@@ -90,10 +85,7 @@ def test_paraview_files_and_the_results_file(tmp_path, backend):
     if backend == "cpu":
         assert len(list((tmp_path / "plots").glob("*.png"))) == 5
         assert opened.plot.probes().axes[0].get_legend().get_texts()[0].get_text() == ODD_NAME
-        assert (
-            opened.plot.concentration("z", 0.5).axes[0].images[1].get_array().max()
-            <= opened.concentration.max()
-        )
+        assert opened.plot.concentration("z", 0.5).axes[0].images[1].get_array().max() <= opened.concentration.max()
 
 
 @pytest.mark.parametrize("kind", meshes.KINDS)
@@ -107,9 +99,7 @@ def test_vtk_sees_the_same_cells(tmp_path, kind):
     sizes.SetInputData(read_vtu(tmp_path / "a.vtu"))
     sizes.Update()
     if kind in ("hexahedra", "tetrahedra"):  # of a polyhedron VTK measures the convex hull
-        np.testing.assert_allclose(
-            as_numpy(sizes.GetOutput().GetCellData().GetArray("Volume")), mesh.cell_volumes
-        )
+        np.testing.assert_allclose(as_numpy(sizes.GetOutput().GetCellData().GetArray("Volume")), mesh.cell_volumes)
 
 
 def test_a_snapshot_without_particles_or_in_several_pieces_opens(tmp_path, monkeypatch):

@@ -65,10 +65,7 @@ def test_mass_balances_to_round_off(backend):
 def test_standard_error_and_covariance_in_a_stirred_box(backend):
     flow = lt.Flow(cube(1, 6), 0, sigma=0.5, timescale=0.4)
     cells = (
-        simulate(flow, lt.VolumeSource(4000), backend=backend, tally=lt.Tally(motion=True))
-        .run(1, 1)
-        .results()
-        .cells
+        simulate(flow, lt.VolumeSource(4000), backend=backend, tally=lt.Tally(motion=True)).run(1, 1).results().cells
     )
     scatter = np.sqrt(np.mean((cells["concentration"] - 1 / 8) ** 2))
     # 216 correlated cells: the scatter is itself known to about 8%.
@@ -90,9 +87,7 @@ def test_cloud_moments_far_from_the_origin(backend):
     )
     results, particles = sim.run(1, 0.25, every=0.4).results(), sim.particles
     np.testing.assert_allclose(results.history["time"], [0, 0.4, 0.8, 1])
-    np.testing.assert_allclose(
-        results.history["mean_position"][-1], particles.position.mean(axis=0), atol=1e-7, rtol=0
-    )
+    np.testing.assert_allclose(results.history["mean_position"][-1], particles.position.mean(axis=0), atol=1e-7, rtol=0)
     np.testing.assert_allclose(
         results.history["position_covariance"][-1, :3], particles.position.var(axis=0), rtol=1e-6
     )

@@ -116,18 +116,22 @@ def test_a_case_file_builds_what_a_script_would(tmp_path, example):
             {{ type = "patch", patch = "roof", count = 4, diameter = [1e-5, 2e-5], mass = 2 }},
             {{ type = "volume", count = 1, diameter = {{ type = "rosin-rammler", scale = 1e-4, shape = 2 }} }},
         ]""")
-    mesh = example.mesh.with_patch(
-        "roof", lambda centers, normals: (normals[:, 2] < -0.9) & (centers[:, 2] > 1)
-    )
+    mesh = example.mesh.with_patch("roof", lambda centers, normals: (normals[:, 2] < -0.9) & (centers[:, 2] > 1))
     sources = [
         lt.Seeds([(50, 0, 5)], diameter=1e-5),
         lt.PatchSource("roof", 4, diameter=[1e-5, 2e-5], mass=2),
         lt.VolumeSource(1, diameter=lt.RosinRammler(1e-4, 2)),
     ]
     script = lt.Simulation(
-        example.with_mesh(mesh), sources, boundaries={"roof": "stick", "ground": lt.Rebound(0.3)}, model=lt.SimplifiedLangevin(2.1),
-        decay_rate=0.1, inertia=lt.Inertia(900, brownian=True), backend="numpy", scheme="cell-to-cell",
-    )  # fmt: skip
+        example.with_mesh(mesh),
+        sources,
+        boundaries={"roof": "stick", "ground": lt.Rebound(0.3)},
+        model=lt.SimplifiedLangevin(2.1),
+        decay_rate=0.1,
+        inertia=lt.Inertia(900, brownian=True),
+        backend="numpy",
+        scheme="cell-to-cell",
+    )
     from_file = Case(tmp_path / "case.toml").simulation()
     assert from_file.results().settings == script.results().settings
     np.testing.assert_array_equal(from_file.particles.position, script.particles.position)

@@ -26,10 +26,10 @@ def assert_passes(bench):
 
 
 @pytest.mark.parametrize("name", suite.CASES)
-def test_quick(name, backend, data, tmp_path):
+def test_quick(name, backend, data):
     if backend != "cpu" and name in LONG:
-        pytest.skip("runs with the full tests")
-    assert_passes(suite.run(name, backend, True, data, tmp_path if backend == "cpu" else None))
+        pytest.skip("too slow here; test_backends.py shows that this backend follows the cpu")
+    assert_passes(suite.run(name, backend, True, data))
 
 
 @pytest.mark.full

@@ -17,7 +17,18 @@ from gpu_lagtrack.layout import Features
 from gpu_lagtrack.validation import meshes, paper
 from gpu_lagtrack.validation.bench import Bench
 
-FVCA6 = "RandMesh4 WellMesh_1 bls_10 checkerboard_2x2x2_new dbls_10 dkershaw08 hexa_4x4x4 locrafgrid_1_new tet.1 vmesh_2".split()
+FVCA6 = [
+    "RandMesh4",
+    "WellMesh_1",
+    "bls_10",
+    "checkerboard_2x2x2_new",
+    "dbls_10",
+    "dkershaw08",
+    "hexa_4x4x4",
+    "locrafgrid_1_new",
+    "tet.1",
+    "vmesh_2",
+]
 TURN = Rotation.from_rotvec([0.3, -0.5, 0.8]).as_matrix()
 # A linear map and an offset.
 DISTORTIONS = {
@@ -43,9 +54,7 @@ def distorted(kind, distortion):
     mesh = hanging_nodes() if kind == "hanging nodes" else meshes.unit_cube(kind, 4)
     matrix, offset = DISTORTIONS[distortion]
     offsets = np.r_[mesh.shape.faces["first"], len(mesh.shape.corners)]
-    return mesh, lt.Mesh(
-        mesh.points @ matrix.T + offset, offsets, mesh.shape.corners, mesh.owner, mesh.neighbour
-    )
+    return mesh, lt.Mesh(mesh.points @ matrix.T + offset, offsets, mesh.shape.corners, mesh.owner, mesh.neighbour)
 
 
 def awkward_points(mesh, rng, count):
@@ -119,9 +128,7 @@ def test_cells_that_flow_into_each_other_drop_no_time(backend):
 
 
 def test_crossings_of_an_advancing_particle_are_not_capped():
-    sim = simulate(
-        lt.Flow(lt.Mesh.box(np.arange(30_001), [0, 1], [0, 1]), (1, 0, 0)), lt.Seeds([(0.5, 0.5, 0.5)])
-    )
+    sim = simulate(lt.Flow(lt.Mesh.box(np.arange(30_001), [0, 1], [0, 1]), (1, 0, 0)), lt.Seeds([(0.5, 0.5, 0.5)]))
     assert sim.run(29_000, 29_000).particles.cell.tolist() == [29_000]
 
 
@@ -183,10 +190,7 @@ def test_the_filter_agrees_with_the_plain_triangle_test(data, case, name):
     count, rng = 300_000, np.random.default_rng(0)
     sim = simulate(lt.Flow(mesh, 0), lt.VolumeSource(count), boundaries=dict.fromkeys(mesh.patches, "mirror"))
     start, cells = sim.particles.position - mesh.origin, sim.particles.cell.astype(np.int32)
-    end = (
-        start
-        + rng.normal(size=(count, 3)) * (mesh.cells["size"][cells] * 10 ** rng.uniform(-1, 1, count))[:, None]
-    )
+    end = start + rng.normal(size=(count, 3)) * (mesh.cells["size"][cells] * 10 ** rng.uniform(-1, 1, count))[:, None]
     links = np.zeros((count, 4), np.int32)
     arrays = pack_arguments(sim._engine.parameters, sim._engine.store.blocks[0])[0], cells, start, end, links
     pointers = [ctypes.c_void_p(array.ctypes.data) for array in arrays]

@@ -71,9 +71,7 @@ def _target(compiler: tuple[str, ...]) -> tuple[list[str], str]:
 
 
 def _run(command: list[str], source: str) -> subprocess.CompletedProcess[str]:
-    return subprocess.run(
-        command, input=source, capture_output=True, text=True, errors="replace", check=False
-    )
+    return subprocess.run(command, input=source, capture_output=True, text=True, errors="replace", check=False)
 
 
 def _compile(source: str, command: list[str], path: Path) -> None:

@@ -44,9 +44,7 @@ class CudaBackend(Backend):
     def specialise(self, features: Features) -> None:
         try:
             module = self.cupy.RawModule(code=cuda_source(features), options=OPTIONS)
-            self.kernels = {
-                name: module.get_function(f"lt_{name}") for name in ("advance", "release", "rebase")
-            }
+            self.kernels = {name: module.get_function(f"lt_{name}") for name in ("advance", "release", "rebase")}
         except Exception as error:  # CuPy's errors here have no narrower common base
             raise BackendError(
                 f"CUDA could not compile or load the kernels: {error}\n"
@@ -69,6 +67,4 @@ class CudaBackend(Backend):
         return on_device
 
     def free_memory(self) -> float:
-        return float(
-            self.cupy.cuda.runtime.memGetInfo()[0] + self.cupy.get_default_memory_pool().free_bytes()
-        )
+        return float(self.cupy.cuda.runtime.memGetInfo()[0] + self.cupy.get_default_memory_pool().free_bytes())

@@ -28,8 +28,12 @@ from ..tallies import Tally
 from .schema import BoundaryTable, CaseFile, PatchTable, SourceTable
 
 SOURCES: dict[str, Callable[..., Source]] = {
-    "point": PointSource, "box": BoxSource, "sphere": SphereSource, "volume": VolumeSource, "patch": PatchSource,
-}  # fmt: skip
+    "point": PointSource,
+    "box": BoxSource,
+    "sphere": SphereSource,
+    "volume": VolumeSource,
+    "patch": PatchSource,
+}
 SIZES = {"list": SizeList, "log-normal": LogNormal, "rosin-rammler": RosinRammler}
 SLIPS = (
     (r"[\u2018\u2019\u201c\u201d]", "Use straight quotes."),
@@ -48,9 +52,7 @@ class Case:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = existing(path)
         if self.path.is_dir():
-            raise InputError(
-                f"{path} is a folder. Name a TOML case file; 'gpu-lagtrack init {path}' writes one."
-            )
+            raise InputError(f"{path} is a folder. Name a TOML case file; 'gpu-lagtrack init {path}' writes one.")
         self.tables = _parse(self.path)
         self.folder = self._resolve(self.tables.output.folder)
 
@@ -102,9 +104,7 @@ class Case:
             if table.diameter is not None:
                 given["diameter"] = SIZES[table.diameter.type](**table.diameter.given("type"))
             return (
-                SOURCES[table.type](**given)
-                if table.file is None
-                else read_seeds(self._resolve(table.file), **given)
+                SOURCES[table.type](**given) if table.file is None else read_seeds(self._resolve(table.file), **given)
             )
         except InputError as error:
             raise type(error)(f"source {number}: {error}") from None
@@ -117,18 +117,16 @@ def _parse(path: Path) -> CaseFile:
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
-        hint = next(
-            (cure for pattern, cure in SLIPS if re.search(pattern, line)), "Mend it, by the rules of TOML."
-        )
+        hint = next((cure for pattern, cure in SLIPS if re.search(pattern, line)), "Mend it, by the rules of TOML.")
         raise InputError(f"{path}: {error}: {line.strip()[:200]}\n{hint}") from None
     except ValidationError as error:
         raise InputError("\n".join(f"{path}: {_complaint(fault)}" for fault in error.errors())) from None
 
 
 def _complaint(fault: Any) -> str:
-    place = "".join(
-        f" (number {part + 1})" if isinstance(part, int) else f".{part}" for part in fault["loc"]
-    ).lstrip(".")
+    place = "".join(f" (number {part + 1})" if isinstance(part, int) else f".{part}" for part in fault["loc"]).lstrip(
+        "."
+    )
     if fault["type"] == "missing":
         return f"{place} is missing. Add it."
     if fault["type"] == "value_error":
@@ -149,10 +147,6 @@ def _with_patch(mesh: Mesh, table: PatchTable) -> Mesh:
 
     def select(centers: Array, normals: Array) -> Array:
         inside: Array = ((centers >= lower - slack) & (centers <= upper + slack)).all(axis=1)
-        return (
-            inside
-            if table.normal is None
-            else inside & (normals @ unit(np.array(table.normal)) > np.cos(np.pi / 6))
-        )
+        return inside if table.normal is None else inside & (normals @ unit(np.array(table.normal)) > np.cos(np.pi / 6))
 
     return mesh.with_patch(table.name, select)

@@ -46,9 +46,7 @@ class TypedTable(Table):
         if missing := [name for name in needed if name not in self.model_fields_set]:
             raise ValueError(f"type '{self.type}' needs the key '{missing[0]}'")
         if extra := sorted(self.model_fields_set - {"type", *needed, *optional}):
-            raise ValueError(
-                f"type '{self.type}' has no key '{extra[0]}'. {suggest(extra[0], needed + optional)}"
-            )
+            raise ValueError(f"type '{self.type}' has no key '{extra[0]}'. {suggest(extra[0], needed + optional)}")
         return self
 
 

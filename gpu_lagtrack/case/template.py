@@ -60,9 +60,7 @@ PATCHES = """
 def crossing_time(flow: Flow) -> float:
     """About how long the flow takes through the mesh."""
     mesh = flow.mesh
-    speed = np.average(
-        norm(flow.velocity) + (0 if flow.k is None else np.sqrt(flow.k)), weights=mesh.cell_volumes
-    )
+    speed = np.average(norm(flow.velocity) + (0 if flow.k is None else np.sqrt(flow.k)), weights=mesh.cell_volumes)
     return float(np.ptp(mesh.bounds, axis=0).max() / speed) if speed else 1.0
 
 
@@ -115,7 +113,5 @@ def _boundary(name: str, kind: Boundary | None) -> str:
     if kind is None:
         return f'# {_text(name)} = "mirror"  # CHECK: the file does not tell its kind'
     return (
-        f"# {_text(name)} = {_text(kind)}"
-        if isinstance(kind, str)
-        else f"# {_text(name)} is {_text(describe(kind))}"
+        f"# {_text(name)} = {_text(kind)}" if isinstance(kind, str) else f"# {_text(name)} is {_text(describe(kind))}"
     )

@@ -31,9 +31,7 @@ def assemble(pieces: list[Piece], length_scale: float) -> tuple[Mesh, dict[str, 
         points, loose = _extrude(points, loose, DEPTH / length_scale)
     offsets, corners, owner, neighbour = connect(loose)
     surfaces = [
-        piece
-        for piece in pieces
-        if piece.name and len(piece.rows(dimension - 1)) and not len(piece.rows(dimension))
+        piece for piece in pieces if piece.name and len(piece.rows(dimension - 1)) and not len(piece.rows(dimension))
     ]
     kinds: dict[str, Boundary] = {
         piece.name: kind for piece in surfaces if (kind := piece.kind or kind_by_name(piece.name))
@@ -76,19 +74,12 @@ def with_flat_sides(mesh: Mesh) -> Mesh:
     thin = []
     for axis in range(3):
         faces = unknown[np.abs(mesh.face_normals[unknown, axis]) > 1 - 1e-9]
-        if (
-            len(faces) == 2 * mesh.n_cells
-            and (np.bincount(mesh.owner[faces], minlength=mesh.n_cells) == 2).all()
-        ):
+        if len(faces) == 2 * mesh.n_cells and (np.bincount(mesh.owner[faces], minlength=mesh.n_cells) == 2).all():
             thin.append(faces)
     if len(thin) != 1:
         return mesh
     patches = dict(mesh.patches)
-    if (
-        UNNAMED in patches
-        and len(own := np.intersect1d(patches[UNNAMED], thin[0]))
-        and FLAT_SIDES not in patches
-    ):
+    if UNNAMED in patches and len(own := np.intersect1d(patches[UNNAMED], thin[0])) and FLAT_SIDES not in patches:
         del patches[UNNAMED]
         patches[FLAT_SIDES] = own
     flat = [name for name, faces in patches.items() if len(faces) and np.isin(faces, thin[0]).all()]
@@ -101,21 +92,15 @@ def _check(piece: Piece) -> None:
         raise InputError(
             f"It has cells of VTK type {strange[0]}, which is not read. Convert them to polyhedra or standard cells."
         )
-    if len(piece.connectivity) and not 0 <= piece.connectivity.min() <= piece.connectivity.max() < len(
-        piece.points
-    ):
-        raise InputError(
-            "A cell refers to a point that does not exist. The file is damaged; export it again."
-        )
+    if len(piece.connectivity) and not 0 <= piece.connectivity.min() <= piece.connectivity.max() < len(piece.points):
+        raise InputError("A cell refers to a point that does not exist. The file is damaged; export it again.")
     for fields, count, what in (
         (piece.cell_data, len(piece.types), "cells"),
         (piece.point_data, len(piece.points), "points"),
     ):
         for name, values in fields.items():
             if len(values) != count:
-                raise InputError(
-                    f"Field '{name}' has {len(values)} values for {count} {what}. Export the file again."
-                )
+                raise InputError(f"Field '{name}' has {len(values)} values for {count} {what}. Export the file again.")
             fields[name] = values.reshape(count, -1) if values.size > count else values.ravel()
 
 
@@ -129,11 +114,8 @@ def _merge(bodies: list[Piece], dimension: int) -> tuple[Array, list[LooseFaces]
         for kind in np.unique(piece.types[rows]).tolist() if dimension == 3 else []:
             if kind in VOLUMES:
                 chosen, (shape, order) = np.flatnonzero(piece.types[rows] == kind), VOLUMES[kind]
-                own.append(
-                    standard_faces(
-                        shape, chosen, piece.connectivity[piece.offsets[rows[chosen], None] + order]
-                    )
-                )
+                places: Array = piece.offsets[rows[chosen], None] + order
+                own.append(standard_faces(shape, chosen, piece.connectivity[places]))
             elif piece.polyhedra is not None:
                 own.append((np.searchsorted(rows, piece.polyhedra[0]), *piece.polyhedra[1:]))
         loose += [(cell + first_cell, counts, corners + first_point) for cell, counts, corners in own]
@@ -149,7 +131,7 @@ def _extrude(points: Array, outlines: list[LooseFaces], depth: float) -> tuple[A
     spans = np.ptp(points, axis=0)
     if spans.min() > 1e-6 * spans.max():
         raise InputError("The file holds surfaces but no volume cells. Export the volume mesh.")
-    step, n = np.eye(3)[spans.argmin()] * depth / 2, len(points)
+    step, n = np.eye(3)[int(spans.argmin())] * depth / 2, len(points)
     loose = []
     for cell, counts, corners in outlines:
         offsets, following = offsets_of(counts), np.roll(corners, -1)

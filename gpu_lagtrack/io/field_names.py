@@ -56,12 +56,8 @@ def assemble_flow(
     for role in _roles_to_find(options):
         if found := _find(role, stored):
             names[role] = found
-    if plain(names.get("k", "")) == "turbulentenergykinetic" and plain(names.get("epsilon", "")).endswith(
-        "rate"
-    ):
-        names["omega"] = (
-            names.pop("epsilon") if "epsilon" not in options.fields else None
-        )  # CGNS's word for omega
+    if plain(names.get("k", "")) == "turbulentenergykinetic" and plain(names.get("epsilon", "")).endswith("rate"):
+        names["omega"] = names.pop("epsilon") if "epsilon" not in options.fields else None  # CGNS's word for omega
     if "velocity" not in names:
         raise InputError(
             f"No velocity field is recognised among: {', '.join(stored) or '(the file has no fields)'}. "
@@ -75,9 +71,7 @@ def assemble_flow(
     if options.density is not None:
         values["density"] = np.array(options.density)
     if kinematic is None and "pressure" in values:
-        kinematic = (
-            names["pressure"] == "p" and "density" not in names and bool(np.median(values["pressure"]) < 1e4)
-        )
+        kinematic = names["pressure"] == "p" and "density" not in names and bool(np.median(values["pressure"]) < 1e4)
     if kinematic or "pressure" not in values:
         values.pop("density", None)
     elif "density" not in values:
@@ -111,9 +105,7 @@ def _find(role: str, stored: Mapping[str, Array]) -> str | list[str] | None:
     if role == "k" and "k" in found and "K" in found:
         found.remove("K")  # OpenFOAM's mean kinetic energy
     if role == "k" and not found:
-        found = [
-            name for name in stored if plain(name) in STRESSES and stored[name].shape[1:] in ((6,), (9,))
-        ]
+        found = [name for name in stored if plain(name) in STRESSES and stored[name].shape[1:] in ((6,), (9,))]
     if len(found) > 1:
         raise InputError(
             f"The {role} is ambiguous: it could be {' or '.join(map(repr, found))}. "
@@ -125,7 +117,7 @@ def _find(role: str, stored: Mapping[str, Array]) -> str | list[str] | None:
 def _values(role: str, name: str | list[str], stored: Mapping[str, Array]) -> Array:
     values = stored[name] if isinstance(name, str) else np.stack([stored[part] for part in name], axis=1)
     if role == "velocity" and values.shape[1:] == (2,):
-        return np.c_[values, np.zeros(len(values))]
+        return np.asarray(np.c_[values, np.zeros(len(values))])
     if role == "k" and values.shape[1:] in ((6,), (9,)):
         trace: Array = values[:, [0, 1, 2] if values.shape[1] == 6 else [0, 4, 8]].sum(axis=1)
         return trace / 2

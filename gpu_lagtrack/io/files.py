@@ -39,9 +39,7 @@ def read_bytes(path: Path) -> bytes:
     except InputError:
         raise
     except (OSError, EOFError, zlib.error) as error:
-        raise InputError(
-            f"{path} cannot be read: {error}. If it is truncated, copy or write it again."
-        ) from None
+        raise InputError(f"{path} cannot be read: {error}. If it is truncated, copy or write it again.") from None
 
 
 def read_text(path: Path) -> str:
@@ -59,9 +57,7 @@ def read_text(path: Path) -> str:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data[: error.start].count(b"\n") + 1
-        raise UnknownEncodingError(
-            f"{path}, line {line}: the text is not UTF-8. Save the file as UTF-8."
-        ) from None
+        raise UnknownEncodingError(f"{path}, line {line}: the text is not UTF-8. Save the file as UTF-8.") from None
     return plain_lines(text)
 
 

@@ -11,9 +11,7 @@ from .files import read_bytes
 from .pieces import POLYGON, Piece
 
 ZONE = re.compile(rb"^\((?:39|45) \((\d+) (\S+) ([^\s()]+)", re.MULTILINE)
-FACES = re.compile(
-    rb"^\(13 ?\(([0-9a-f]+) [0-9a-f]+ [0-9a-f]+ ([0-9a-f]+) ([0-9a-f]+)\)\s*\(([^)]*)\)", re.MULTILINE
-)
+FACES = re.compile(rb"^\(13 ?\(([0-9a-f]+) [0-9a-f]+ [0-9a-f]+ ([0-9a-f]+) ([0-9a-f]+)\)\s*\(([^)]*)\)", re.MULTILINE)
 INTERIOR = 2
 
 
@@ -22,10 +20,7 @@ def read(path: Path) -> list[Piece]:
     # VTK also gives the cells next to each zone of faces, as if they were zones of cells.
     bodies = [piece for piece in pieces if piece.name.rpartition(":")[2] in ("fluid", "")] or pieces[:1]
     text = read_bytes(path)
-    zones = {
-        int(number): (kind.decode(), name.decode(errors="replace"))
-        for number, kind, name in ZONE.findall(text)
-    }
+    zones = {int(number): (kind.decode(), name.decode(errors="replace")) for number, kind, name in ZONE.findall(text)}
     surfaces = []
     for number, condition, shape, body in FACES.findall(text) if bodies else []:
         if int(condition, 16) == INTERIOR or int(number, 16) not in zones:
@@ -42,7 +37,5 @@ def read(path: Path) -> list[Piece]:
             else None
         )
         types = np.where(counts == 2, 3, POLYGON)
-        surfaces.append(
-            Piece(name, bodies[0].points, types, offsets_of(counts), np.concatenate(faces), kind=boundary)
-        )
+        surfaces.append(Piece(name, bodies[0].points, types, offsets_of(counts), np.concatenate(faces), kind=boundary))
     return bodies + surfaces

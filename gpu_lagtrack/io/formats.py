@@ -71,8 +71,7 @@ def _read_vtk_grid(path: Path, file_format: str) -> list[Piece]:
     with open(path, "rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as content:
         seamed = content.find(b"<Piece", content.find(b"<Piece") + 1) > 0
         special = (
-            re.search(rb"""Name=["'](faces|face_connectivity|vtkGhostType)["']|DATASET POLYDATA""", content)
-            is not None
+            re.search(rb"""Name=["'](faces|face_connectivity|vtkGhostType)["']|DATASET POLYDATA""", content) is not None
         )
         _check_claimed_size(content)
     if file_format == "vtu" and b"</VTKFile>" not in _tail(path):
@@ -104,11 +103,7 @@ def _patch_files(path: Path) -> list[Piece]:
     """foamToVTK -legacy writes CASE_7.vtk, and PATCH/PATCH_7.vtk beside it."""
     index = path.stem.rpartition("_")[2]
     files = (
-        [
-            file
-            for file in sorted(path.parent.glob(f"*/*_{index}.vtk"))
-            if file.stem == f"{file.parent.name}_{index}"
-        ]
+        [file for file in sorted(path.parent.glob(f"*/*_{index}.vtk")) if file.stem == f"{file.parent.name}_{index}"]
         if index.isdecimal()
         else []
     )

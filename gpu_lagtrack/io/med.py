@@ -31,9 +31,7 @@ def read(path: Path) -> list[Piece]:
 def _read_polyhedral(file: Any, name: str, step: Any) -> list[Piece]:
     points = step["NOE/COO"][()].reshape(3, -1).T
     families = {
-        int(family.attrs["NUM"]): bytes(family["GRO/NOM"][0].astype(np.uint8))
-        .rstrip(b"\0 ")
-        .decode(errors="replace")
+        int(family.attrs["NUM"]): bytes(family["GRO/NOM"][0].astype(np.uint8)).rstrip(b"\0 ").decode(errors="replace")
         for family in file.get(f"FAS/{name}/ELEME", {}).values()
         if "GRO" in family
     }
@@ -90,7 +88,5 @@ def _fields(file: Any, support: str) -> dict[str, Array]:
     for name, field in file.get("CHA", {}).items():
         last = field[max(field)] if len(field) else {}
         if f"{support}/MED_NO_PROFILE_INTERNAL" in last:
-            fields[name] = (
-                last[f"{support}/MED_NO_PROFILE_INTERNAL/CO"][()].reshape(int(field.attrs["NCO"]), -1).T
-            )
+            fields[name] = last[f"{support}/MED_NO_PROFILE_INTERNAL/CO"][()].reshape(int(field.attrs["NCO"]), -1).T
     return fields

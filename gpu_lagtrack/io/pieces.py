@@ -36,9 +36,7 @@ class Piece:
 
     def rows(self, dimension: int) -> Array:
         """The cells that are lines (1), polygons (2) or volumes (3)."""
-        return np.flatnonzero(
-            np.isin(self.types, [[*LINES], [*SURFACES], [*VOLUMES, POLYHEDRON]][dimension - 1])
-        )
+        return np.flatnonzero(np.isin(self.types, [[*LINES], [*SURFACES], [*VOLUMES, POLYHEDRON]][dimension - 1]))
 
     def outlines(self, rows: Array) -> tuple[Array, Array]:
         """The corner counts and the corners of lines or polygons."""

@@ -120,11 +120,7 @@ def _main_file(folder: Path) -> Path:
     files = sorted(file for file in folder.iterdir() if file.suffix.lower() in (*BY_SUFFIX, ".msh"))
     files = [file for file in files if file.suffix in (".pvd", ".series")] or files
     if len(files) != 1:
-        listed = (
-            f"It holds {', '.join(file.name for file in files[:8])}."
-            if files
-            else "It has no constant/polyMesh."
-        )
+        listed = f"It holds {', '.join(file.name for file in files[:8])}." if files else "It has no constant/polyMesh."
         raise InputError(
             f"{folder} is not an OpenFOAM case, nor a folder with one result. {listed} Name the file to read."
         )

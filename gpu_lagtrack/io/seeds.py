@@ -15,10 +15,7 @@ from .files import UnknownEncodingError, blaming, existing, plain_lines, read_by
 
 ALIASES = {
     **{axis: (axis, f"points{i}", f"position{axis}") for i, axis in enumerate("xyz")},
-    **{
-        name: (name, f"u{axis}", f"v{axis}", f"velocity{axis}")
-        for name, axis in zip("uvw", "xyz", strict=True)
-    },
+    **{name: (name, f"u{axis}", f"v{axis}", f"velocity{axis}") for name, axis in zip("uvw", "xyz", strict=True)},
     "time": ("time", "t"),
     "mass": ("mass",),
     "diameter": ("diameter", "d"),
@@ -45,9 +42,7 @@ def read_seeds(path: str | os.PathLike[str], **release: Unpack[Release]) -> Seed
     with blaming(file):
         places, rows, delimiter = _find_table(text.split("\n"))
         _check_decimal_marks(places, rows, delimiter)
-        columns = {
-            name: np.array([_number(row, place, name) for row in rows]) for name, place in places.items()
-        }
+        columns = {name: np.array([_number(row, place, name) for row in rows]) for name, place in places.items()}
         if 0 < len(set("uvw") & set(columns)) < 3:
             raise InputError("A velocity needs all of the columns u, v and w.")
         if "diameter" in columns:
@@ -104,7 +99,8 @@ def _find_table(lines: list[str]) -> tuple[dict[str, int], list[Row], str]:
                 for row_number, other in enumerate(_split(text, delimiter) for text in lines[:number]):
                     if other and all(map(NUMBER.fullmatch, other)):
                         raise InputError(
-                            f"Line {row_number + 1} has {len(other)} values. Without a header give x, y and z on each line."
+                            f"Line {row_number + 1} has {len(other)} values. Without a header give x, "
+                            f"y and z on each line."
                         )
                 if any(len(list(filter(None, other))) >= 3 for other in above):
                     raise InputError(f"The header above line {number + 1} must name the columns x, y and z.")
@@ -115,7 +111,8 @@ def _find_table(lines: list[str]) -> tuple[dict[str, int], list[Row], str]:
             for row_number, row in rows:
                 if len(row) > width:
                     raise InputError(
-                        f"Line {row_number} has {len(row)} values for {width} columns. With decimal commas, separate by semicolons."
+                        f"Line {row_number} has {len(row)} values for {width} columns. "
+                        f"With decimal commas, separate by semicolons."
                     )
             if not rows:
                 raise InputError("There is a header but no seed below it.")

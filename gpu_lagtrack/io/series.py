@@ -17,9 +17,7 @@ def read_index(path: Path, file_format: str) -> dict[float, list[Path]]:
             items = ElementTree.fromstring(read_text(path)).iter("DataSet")
             entries = [(float(item.get("timestep", 0)), item.attrib["file"]) for item in items]
     except (ValueError, KeyError, TypeError, ElementTree.ParseError) as error:
-        raise InputError(
-            f"This list of times is damaged ({type(error).__name__}: {error}). Export it again."
-        ) from None
+        raise InputError(f"This list of times is damaged ({type(error).__name__}: {error}). Export it again.") from None
     if not entries:
         raise InputError("This list of times names no file. Export it again.")
     files: dict[float, list[Path]] = {}

@@ -49,9 +49,7 @@ def read(path: Path, file_format: str) -> list[Piece]:
     for name, blocks in data.cell_data.items():
         if not BOOKKEEPING.match(name) and all(blocks[index] is not None for index in body):
             whole.cell_data[name] = np.concatenate([blocks[index] for index in body])
-    whole.point_data = {
-        name: values for name, values in data.point_data.items() if not BOOKKEEPING.match(name)
-    }
+    whole.point_data = {name: values for name, values in data.point_data.items() if not BOOKKEEPING.match(name)}
     groups = [
         _piece(name, points, [(block.type, block.data[rows])])
         for index, block in enumerate(data.cells)
@@ -72,9 +70,7 @@ def _piece(name: str, points: Array, blocks: list[tuple[str, Array]]) -> Piece:
         types.append(np.full(len(cells), TYPES[family]))
         counts.append(np.full(len(cells), cells.shape[1]))
         corners.append(cells.ravel().astype(np.int64))
-    return Piece(
-        name, points, np.concatenate(types), offsets_of(np.concatenate(counts)), np.concatenate(corners)
-    )
+    return Piece(name, points, np.concatenate(types), offsets_of(np.concatenate(counts)), np.concatenate(corners))
 
 
 def _groups(data: Any, index: int) -> dict[str, Array]:
@@ -82,11 +78,7 @@ def _groups(data: Any, index: int) -> dict[str, Array]:
     if "gmsh:physical" in data.cell_data:
         tags, dimension = data.cell_data["gmsh:physical"][index], data.cells[index].dim
         names = {int(value[0]): name for name, value in data.field_data.items() if value[1] == dimension}
-        return {
-            names.get(tag, f"group{tag}"): np.flatnonzero(tags == tag)
-            for tag in np.unique(tags).tolist()
-            if tag
-        }
+        return {names.get(tag, f"group{tag}"): np.flatnonzero(tags == tag) for tag in np.unique(tags).tolist() if tag}
     if "cell_tags" in data.cell_data:
         tags = data.cell_data["cell_tags"][index]
         return {names[0]: np.flatnonzero(tags == tag) for tag, names in data.cell_tags.items() if names}

@@ -19,9 +19,7 @@ def plain_cells(kind: int, counts: Array, connectivity: Array) -> dict[str, Arra
 
 def boundary_cells(mesh: Mesh) -> tuple[Array, dict[str, Array]]:
     faces = mesh.shape.faces[mesh.boundary_faces]
-    used, corners = np.unique(
-        mesh.shape.corners[expand(faces["first"], faces["count"])[1]], return_inverse=True
-    )
+    used, corners = np.unique(mesh.shape.corners[expand(faces["first"], faces["count"])[1]], return_inverse=True)
     return mesh.points[used], plain_cells(POLYGON, faces["count"], corners)
 
 
@@ -36,9 +34,7 @@ def volume_cells(mesh: Mesh) -> dict[str, Array]:
         alike = np.flatnonzero((n_sides == sides) & (least == size) & (most == size))
         for part in chunks(len(alike), 16384):
             ids = alike[part]
-            points = _standard_corners(_outward_faces(mesh, ids)[2].reshape(len(ids), sides, size))[
-                :, :corners
-            ]
+            points = _standard_corners(_outward_faces(mesh, ids)[2].reshape(len(ids), sides, size))[:, :corners]
             regular = (np.diff(np.sort(points, axis=1), axis=1) > 0).all(axis=1)
             types[ids[regular]] = kind
             cell_parts.append(np.repeat(ids[regular], corners))
@@ -46,13 +42,9 @@ def volume_cells(mesh: Mesh) -> dict[str, Array]:
 
     ids = np.flatnonzero(types == POLYHEDRON)
     row, counts, corners_of_faces = _outward_faces(mesh, ids)
-    cell, point = np.divmod(
-        np.unique(np.repeat(ids[row], counts) * mesh.n_points + corners_of_faces), mesh.n_points
-    )
+    cell, point = np.divmod(np.unique(np.repeat(ids[row], counts) * mesh.n_points + corners_of_faces), mesh.n_points)
     cell, point = np.concatenate([*cell_parts, cell]), np.concatenate([*point_parts, point])
-    cells = plain_cells(0, np.bincount(cell, minlength=n), point[np.argsort(cell, kind="stable")]) | {
-        "types": types
-    }
+    cells = plain_cells(0, np.bincount(cell, minlength=n), point[np.argsort(cell, kind="stable")]) | {"types": types}
     if len(ids):
         first_face = offsets_of(n_sides[ids])
         stream = np.insert(corners_of_faces.astype(np.int64), offsets_of(counts)[:-1], counts)
@@ -81,4 +73,4 @@ def _standard_corners(faces: Array) -> Array:
     base = faces[:, 0, ::-1]
     start, end = faces.reshape(len(faces), -1), np.roll(faces, -1, axis=2).reshape(len(faces), -1)
     rises = (start[:, None] == base[..., None]) & (end[..., None] != base[:, None]).all(axis=2)[:, None]
-    return np.c_[base, np.take_along_axis(end, rises.argmax(axis=2), axis=1)]
+    return np.asarray(np.c_[base, np.take_along_axis(end, rises.argmax(axis=2), axis=1)])

@@ -56,21 +56,17 @@ def describe(name: str, data: Any) -> dict[str, Any]:
         data = convert.GetOutput()
 
     def lists(cells: Any) -> tuple[Any, Any]:
-        return array(cells.GetOffsetsArray()).astype(np.int64), array(cells.GetConnectivityArray()).astype(
-            np.int64
-        )
+        return array(cells.GetOffsetsArray()).astype(np.int64), array(cells.GetConnectivityArray()).astype(np.int64)
 
     def fields(holder: Any) -> dict[str, Any]:
         arrays = (holder.GetArray(index) for index in range(holder.GetNumberOfArrays()))
-        return {
-            item.GetName(): np.array(array(item)) for item in arrays if item is not None and item.GetName()
-        }
+        return {item.GetName(): np.array(array(item)) for item in arrays if item is not None and item.GetName()}
 
     try:
         types = data.GetCellTypes()
     except TypeError:  # before VTK 9.6
         types = data.GetCellTypesArray()
-    piece = {
+    piece: dict[str, Any] = {
         "name": name.strip(),
         "points": np.array(array(data.GetPoints().GetData())),
         "types": np.array(array(types)),
@@ -90,15 +86,11 @@ def main(file_format: str, path: str, time: str, output: str) -> None:
     steps = vtk("vtkCommonExecutionModel", "vtkStreamingDemandDrivenPipeline").TIME_STEPS()
     times = list(reader.GetOutputInformation(0).Get(steps) or [])
     if times:
-        reader.UpdateTimeStep(
-            times[-1] if time == "None" else min(times, key=lambda at: abs(at - float(time)))
-        )
+        reader.UpdateTimeStep(times[-1] if time == "None" else min(times, key=lambda at: abs(at - float(time))))
     else:
         reader.Update()
     pieces = [
-        describe(name, data)
-        for name, data in leaves(reader.GetOutputDataObject(0), "")
-        if data.GetNumberOfCells()
+        describe(name, data) for name, data in leaves(reader.GetOutputDataObject(0), "") if data.GetNumberOfCells()
     ]
     with open(output, "wb") as stream:
         pickle.dump((times, pieces), stream, protocol=5)

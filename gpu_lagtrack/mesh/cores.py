@@ -8,7 +8,7 @@ from ..single import madd, single
 from .polyhedra import Polyhedra
 
 SINGLE_PRECISION = 1e-6  # covers the rounding of a plane test, relative to the cell's extent
-MILD_WARP = 2e-3  # in half-widths: beyond this a crossing is placed on the triangle, not the plane
+MILD_WARP = 1e-2  # in half-widths: beyond this a crossing is placed on the triangle, not the plane
 PLANES = ("nx", "ny", "nz")
 SKEW = np.array([0.5377, 0.3129, 0.7829])  # a direction that meshes are not aligned with
 
@@ -35,9 +35,7 @@ def _records(shape: Polyhedra, ids: Array, n_sides: int, centers: Array, volumes
     warp, slope, first, count = (shape.faces[name][face] for name in ("warp", "slope", "first", "count"))
     normal = take_vectors(shape.faces["normal"], face) * (1.0 - 2 * (code & 1))[..., None]
     distance = dot(normal, take_vectors(shape.faces["center"], face) - anchor)
-    side_of, corner = (
-        np.ascontiguousarray(a.reshape(n, -1).T) for a in expand(first.T.ravel(), count.T.ravel())
-    )
+    side_of, corner = (np.ascontiguousarray(a.reshape(n, -1).T) for a in expand(first.T.ravel(), count.T.ravel()))
     vertices = single(take_vectors(shape.points, shape.corners[corner]) - anchor)
     extent, coarse = np.abs(vertices).max(axis=0).astype(np.float64), single(normal)
 
@@ -67,9 +65,7 @@ def _records(shape: Polyhedra, ids: Array, n_sides: int, centers: Array, volumes
     per_inner = 1 / np.where(used & has_core, inner, np.inf)
     slotted = {name: normal[..., axis] * per_inner for axis, name in enumerate(PLANES)}
     slotted["thickness"] = thickness * per_inner
-    slotted["link"] = np.where(
-        used & direct & (warp <= MILD_WARP * distance), shape.sides["link"][side], NO_LINK
-    )
+    slotted["link"] = np.where(used & direct & (warp <= MILD_WARP * distance), shape.sides["link"][side], NO_LINK)
     slots = slice(SLOTS) if used.all() else (np.argsort(~used, axis=0, kind="stable")[:SLOTS], columns)
     for name, values in slotted.items():
         records[name][:, :n_sides] = values[slots].T
@@ -95,9 +91,7 @@ def _move_anchors_inside(cells: Array, shape: Polyhedra) -> None:
         face, reverse = np.divmod(shape.sides["face"][side], 2)
         fan = shape.fans(face)
         doubled = np.cross(fan.start - fan.center, fan.end - fan.center)
-        area = dot(doubled, shape.faces["normal"][face[fan.row]]) / (
-            1 + 1e3 * shape.faces["slope"][face[fan.row]]
-        )
+        area = dot(doubled, shape.faces["normal"][face[fan.row]]) / (1 + 1e3 * shape.faces["slope"][face[fan.row]])
         order = np.argsort(-area, kind="stable")
         best = order[np.unique(row[fan.row[order]], return_index=True)[1]]
         inward = unit(doubled[best]) * ((2 * reverse[fan.row[best]] - 1) * cells["size"][ids])[:, None]

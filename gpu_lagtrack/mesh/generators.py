@@ -1,5 +1,6 @@
 """Points, faces and patches of simple meshes."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -19,7 +20,7 @@ def box(x: ArrayLike, y: ArrayLike, z: ArrayLike) -> Description:
     for name, nodes in zip("xyz", axes, strict=True):
         if nodes.ndim != 1 or len(nodes) < 2 or (np.diff(nodes) <= 0).any():
             raise InputError(f"{name} must be at least two node coordinates, strictly increasing.")
-    _check_size(np.prod([len(nodes) - 1.0 for nodes in axes]))
+    _check_size(math.prod(len(nodes) - 1 for nodes in axes))
     points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
     return _structured(points, [(f"{name}min", f"{name}max") for name in "xyz"])
 
@@ -59,7 +60,7 @@ def _check_size(n_cells: float) -> None:
 
 def _structured(points: Array, ends: list[tuple[str, str] | None]) -> Description:
     """Faces of a block of nodes. An axis without end patches closes on itself."""
-    node = np.arange(points.size // 3, dtype=np.int32).reshape(points.shape[:3], order="F")
+    node: Array = np.arange(points.size // 3, dtype=np.int32).reshape(points.shape[:3], order="F")
     for axis, names in enumerate(ends):
         if names is None:
             node = np.concatenate([node, node.take([0], axis)], axis)

@@ -34,9 +34,7 @@ def _measure_rings(ring: Array) -> dict[str, Array]:
     # twisted one far away.
     flat = np.abs(dot(ring, normal)).max(axis=0) <= 1e-9 * np.sqrt(norm(total))
     weight = np.where(flat, dot(doubled, normal), size)
-    shift = (weight[..., None] * (ring + following)).sum(axis=0) / (3 * weight.sum(axis=0).clip(1e-300))[
-        :, None
-    ]
+    shift = (weight[..., None] * (ring + following)).sum(axis=0) / (3 * weight.sum(axis=0).clip(1e-300))[:, None]
     ring -= shift
     fan = cross(ring, following - shift)
     # The direction of a triangle without area is noise, and no line can meet it.

@@ -41,18 +41,14 @@ class LeastSquares(_Stencil):
         moments = np.zeros((mesh.n_cells, 3, 3))
         for axis in range(3):
             products = weighted * step[:, axis, None]
-            moments[:, axis] = sum_by(owner, products, mesh.n_cells) + sum_by(
-                neighbour, products, mesh.n_cells
-            )
+            moments[:, axis] = sum_by(owner, products, mesh.n_cells) + sum_by(neighbour, products, mesh.n_cells)
         regular = np.linalg.det(moments) > 1e-3
         moments[regular] = np.linalg.inv(moments[regular])
         moments[~regular] = np.linalg.pinv(moments[~regular], rcond=1e-4, hermitian=True)
         self.weighted, self.inverse = upload(weighted), upload(moments)
 
     def __call__(self, field: Array) -> Array:
-        gradient: Array = (self.inverse * self.gather(field, self.weighted, self.weighted)[:, None]).sum(
-            axis=2
-        )
+        gradient: Array = (self.inverse * self.gather(field, self.weighted, self.weighted)[:, None]).sum(axis=2)
         return gradient
 
 

@@ -88,9 +88,7 @@ class Locator:
     @cached_property
     def _boxes(self) -> list[tuple[Array, Array]]:
         """Bounding boxes, from the root's children down to the cells in the k-d tree's order."""
-        parts = [
-            bounding_boxes(self.shape, self.tree.indices[part]) for part in chunks(len(self.cells), 8192)
-        ]
+        parts = [bounding_boxes(self.shape, self.tree.indices[part]) for part in chunks(len(self.cells), 8192)]
         low, high = (np.concatenate(bound) for bound in zip(*parts, strict=True))
         margin = 1e-9 * (high - low) + 2 * self.round_off
         low, high = low - margin, high + margin

@@ -96,9 +96,7 @@ class Mesh:
         return cls(*generators.box(x, y, z))
 
     @classmethod
-    def annulus(
-        cls, r_inner: float, r_outer: float, n_radial: int, n_azimuthal: int, height: float
-    ) -> "Mesh":
+    def annulus(cls, r_inner: float, r_outer: float, n_radial: int, n_azimuthal: int, height: float) -> "Mesh":
         """One layer round the z axis, radius fastest; patches ``inner``, ``outer``, ``zmin``, ``zmax``."""
         return cls(*generators.annulus(r_inner, r_outer, n_radial, n_azimuthal, height))
 
@@ -145,9 +143,7 @@ class Mesh:
             raise InputError(f"The selection for patch '{name}' holds no boundary face. {self.extent_note()}")
         rest = {key: np.setdiff1d(faces, chosen) for key, faces in self.patches.items()}
         patches = {key: faces for key, faces in rest.items() if len(faces) or not len(self.patches[key])}
-        return self.with_patches(
-            {**patches, name: np.union1d(chosen, rest.get(name, chosen))}, self.patch_kinds
-        )
+        return self.with_patches({**patches, name: np.union1d(chosen, rest.get(name, chosen))}, self.patch_kinds)
 
     def with_patches(self, patches: Mapping[str, ArrayLike], kinds: Mapping[str, Boundary]) -> "Mesh":
         """A copy that shares the geometry and has other patches."""
@@ -188,9 +184,7 @@ class Mesh:
         volumes, centers, closed = measure_cells(shape.faces, self.face_areas, shape.first_side, shape.sides)
         if not (closed.all() and volumes.min() > 0):
             orient(shape.faces, self.face_areas, shape.corners, shape.first_side, shape.sides)
-            volumes, centers, closed = measure_cells(
-                shape.faces, self.face_areas, shape.first_side, shape.sides
-            )
+            volumes, centers, closed = measure_cells(shape.faces, self.face_areas, shape.first_side, shape.sides)
         faults = {
             "is open: its faces do not enclose it": ~closed,
             "is inverted or has no volume": volumes <= 0,

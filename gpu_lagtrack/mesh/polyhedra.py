@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, dot, expand, offsets_of, sum_by, take_vectors
+from ..arrays import Array, cross, dot, expand, offsets_of, sum_by, take_vectors
 from ..layout import FOLDED, THIN_FOLD
 from .orientation import next_corner
 
@@ -82,9 +82,7 @@ class Polyhedra:
         # Outside a concave face its triangles overlap, and cancel.
         balance, between = sum_by(fan.row[hit], np.c_[facing[hit], facing[hit] * t], len(face)).T
         thin = (THIN_FOLD * sizes / np.abs(direction).sum(axis=1))[line_of_side]
-        real = ~((self.faces["slope"][face] == FOLDED) & (balance == 0) & (np.abs(between) <= thin))[
-            fan.row[hit]
-        ]
+        real = ~((self.faces["slope"][face] == FOLDED) & (balance == 0) & (np.abs(between) <= thin))[fan.row[hit]]
         hit, t = hit[real], t[real]
         line, leaving = line[hit], facing[hit] > 0
         place = np.stack([side[fan.row[hit]], fan.corner[hit]], axis=1)
@@ -93,7 +91,8 @@ class Polyhedra:
             order = np.flatnonzero(chosen)
             order = order[np.argsort(np.abs(t[order]), kind="stable")]
             lines, first = np.unique(line[order], return_index=True)
-            distance, where = np.full(len(cells), np.inf), np.zeros((len(cells), 2), np.int64)
+            distance: Array = np.full(len(cells), np.inf)
+            where: Array = np.zeros((len(cells), 2), np.int64)
             distance[lines], where[lines] = np.abs(t[order[first]]), place[order[first]]
             return distance, where
 
@@ -106,5 +105,5 @@ def _across(direction: Array) -> tuple[Array, Array]:
     """Two axes that make a right-handed frame with the direction."""
     x, y, z = direction.T
     zero = np.zeros_like(x)
-    right = np.where((np.abs(x) > np.abs(z))[:, None], np.c_[-y, x, zero], np.c_[zero, -z, y])
-    return right, np.cross(direction, right)
+    right = np.where(np.abs(x) > np.abs(z), np.stack([-y, x, zero]), np.stack([zero, -z, y])).T
+    return right, cross(direction, right)

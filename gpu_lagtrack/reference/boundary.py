@@ -41,9 +41,7 @@ def meet_boundary(p: Context, s: Swarm, i: Array) -> None:
 
 def _wrap(p: Context, s: Swarm, i: Array) -> None:
     rule = rule_of(p, s.link[i])
-    turned = [s.partner, s.position, s.fluctuation, s.local.mean] + (
-        [s.velocity] if p.features.inertial else []
-    )
+    turned = [s.partner, s.position, s.fluctuation, s.local.mean] + ([s.velocity] if p.features.inertial else [])
     for vectors in turned:
         vectors[i] = dot(rule["rotation"].reshape(-1, 3, 3), vectors[i, None])
     s.partner[i] += rule["shift"]
@@ -64,13 +62,13 @@ def _outward_normal(p: Context, s: Swarm, i: Array) -> Array:
 
 def _bounce(vectors: Array, normal: Array, restitution: Array, tangential: Array) -> Array:
     bounced: Array = tangential[:, None] * vectors
-    return bounced - ((tangential + restitution) * dot(vectors, normal))[:, None] * normal
+    return np.asarray(bounced - ((tangential + restitution) * dot(vectors, normal))[:, None] * normal)
 
 
 def _comes_to_rest(p: Context, s: Swarm, i: Array, normal: Array, speed: Array) -> Array:
     height = np.maximum(s.diameter[i], 4 * PATH_TOLERANCE * p.cells["size"][s.cell[i]])
     held: Array = s.settling[i] * (normal @ unit(p.gravity)) > s.local.sigma[i]
-    return held & ((speed**2 < 2 * (normal @ p.gravity) * height) | (speed * s.stokes[i] < height))
+    return np.asarray(held & ((speed**2 < 2 * (normal @ p.gravity) * height) | (speed * s.stokes[i] < height)))
 
 
 def _reflect(p: Context, s: Swarm, i: Array) -> None:

@@ -18,9 +18,7 @@ class Context(SimpleNamespace):
     def __init__(self, features: Features, parameters: dict[str, Any]) -> None:
         super().__init__(**parameters)
         self.features = features
-        self.shape = Polyhedra(
-            *(parameters[name] for name in ("points", "corners", "faces", "first_side", "sides"))
-        )
+        self.shape = Polyhedra(*(parameters[name] for name in ("points", "corners", "faces", "first_side", "sides")))
         self.flow = parameters["flow"].view(COEFFICIENTS.dtype).ravel()
         self.next_flow = parameters["next_flow"].view(COEFFICIENTS.dtype).ravel()
 

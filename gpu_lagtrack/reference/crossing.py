@@ -11,8 +11,8 @@ from .context import Context
 
 def in_core(p: Context, cells: Array, points: Array) -> Array:
     record = p.cells[cells]
-    inside: Array = (plane_values(record, points - record["anchor"]) < 1).all(axis=1)
-    return inside & (record["steepness"] >= 0)
+    highest = plane_values(record, points - record["anchor"]).max(axis=1)
+    return np.asarray((highest < 1) & (record["steepness"] >= 0))
 
 
 def by_planes(p: Context, cells: Array, start: Array, end: Array) -> tuple[Array, Array, Array, Array]:
@@ -24,13 +24,14 @@ def by_planes(p: Context, cells: Array, start: Array, end: Array) -> tuple[Array
         per_rate = 1 / np.maximum(rate, 1e-30)
         through = np.maximum(gap + thickness + thickness, 1e-20) * per_rate
         slot, until = through.argmin(axis=1), through.min(axis=1).clip(max=1)
-        touched = np.count_nonzero(until[:, None] * rate >= gap, axis=1)
-        fraction = ((gap + thickness) * per_rate)[rows, slot]
+        reached = until[:, None] * rate >= gap
+        fraction = ((gap + thickness) * per_rate)[rows, slot].clip(0)
     steep = record["steepness"] * np.abs(single(end - start)).sum(axis=1)
-    grazed = ((gap <= 0) & (madd(thickness, steep[:, None], rate) >= 0)).any(axis=1)
+    grazed = (gap <= 0) & (madd(thickness, steep[:, None], rate) >= 0)
+    touched = np.count_nonzero(reached | grazed, axis=1)
     link = record["link"][rows, slot]
     stays, leaves = (touched == 0) & (until == 1), (touched == 1) & (until < 1) & (link != NO_LINK)
-    clear = (stays | leaves) & ~grazed & (record["steepness"] >= 0)
+    clear = (stays | leaves) & (record["steepness"] >= 0)
     return clear, np.where(leaves, link, NO_LINK), np.where(leaves, fraction, 1), np.abs(rate).max(axis=1)
 
 
@@ -39,9 +40,7 @@ def pull(attempt: Array | int) -> Array:
     return np.asarray(2.0 ** np.minimum(5 * attempt - 30, 0))
 
 
-def by_triangles(
-    p: Context, cells: Array, start: Array, end: Array, slack: Array
-) -> tuple[Array, Array, Array]:
+def by_triangles(p: Context, cells: Array, start: Array, end: Array, slack: Array) -> tuple[Array, Array, Array]:
     """Link, fraction (negative on failure) and corner. Moves ``start`` inward where the line misses."""
     link, fraction, corner = (
         np.full(len(cells), NO_LINK),

@@ -5,7 +5,7 @@ from dataclasses import fields
 import numpy as np
 
 from ..arrays import Array
-from ..layout import LAMINAR_RATE, WINDOWS_PER_FRAME
+from ..layout import LAMINAR_RATE, MOST_DEVIATIONS, WINDOWS_PER_FRAME
 from ..single import single
 from .context import Context, Local, Swarm
 
@@ -39,7 +39,10 @@ def has_eddies(rate: Array) -> Array:
 def remap(p: Context, fluctuation: Array, old: Local, new: Local) -> Array:
     """The well-mixed model keeps ``u / sigma``; the Langevin model keeps the velocity itself."""
     if p.features.well_mixed:
-        ratio = np.divide(new.sigma, old.sigma, out=np.ones_like(new.sigma), where=old.sigma > 0)
+        # From a cell with a tiny sigma, u must not grow past a few sigma.
+        excess = np.abs(single(fluctuation)).max(axis=1) * (1 / MOST_DEVIATIONS)
+        scale = np.maximum(old.sigma, np.minimum(excess, new.sigma))
+        ratio = np.divide(new.sigma, scale, out=np.ones_like(new.sigma), where=old.sigma > 1e-30)
         kept = fluctuation * ratio[:, None]
     else:
         kept = fluctuation + (old.mean - new.mean)

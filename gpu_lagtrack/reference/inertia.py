@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, norm, unit
-from ..layout import CSANADY_BETA, PATH_TOLERANCE, SLIP_TOLERANCE
+from ..layout import CSANADY_BETA, NEGLIGIBLE_SPREAD, PATH_TOLERANCE, SLIP_TOLERANCE
 from .context import Context, Swarm
 from .flow import has_eddies
 
@@ -61,17 +61,23 @@ def inertial_window(p: Context, s: Swarm, i: Array) -> Array:
     """How long the path may be taken as straight and the drag as linear."""
     slip = slip_of(p, s, i)
     change = np.maximum(norm(slip.unrelaxed), 1e-150)
-    stray = PATH_TOLERANCE * p.cells["size"][s.cell[i]].astype(np.float64)
+    size = p.cells["size"][s.cell[i]].astype(np.float64)
+    stray = PATH_TOLERANCE * size
     window = np.where(change * slip.tau > stray, np.sqrt(8 * stray * slip.tau / change), np.inf)
     error = np.abs(slip.tau - slip.settled_tau)
     nonlinear = (error > 0.1 * SLIP_TOLERANCE * slip.tau) & (change * error > 0.01 * stray)
     linear_time = SLIP_TOLERANCE * slip.tau * np.maximum(norm(slip.velocity), s.viscous_speed[i]) / change
     window = np.where(nonlinear, np.minimum(window, linear_time), window)
-    return np.select(
+    window = np.select(
         [change**2 < 9 * slip.turbulent_variance, change**2 < 27 * s.thermal_variance[i]],
         [np.maximum(window, 0.25 / s.local.rate[i].astype(np.float64)), np.inf],
         window,
     )
+    if p.thermal_energy:
+        return np.asarray(
+            np.minimum(window, (NEGLIGIBLE_SPREAD * size) ** 2 / (2 * s.thermal_variance[i] * s.stokes[i]))
+        )
+    return window
 
 
 def respond(h: Array, tau: Array, rate: Array, turbulent: Array, thermal: Array) -> tuple[Array, Array]:
@@ -103,9 +109,7 @@ def cholesky(covariance: Array) -> Array:
     factor = np.zeros((len(covariance), 3, 3))
     for row in range(3):
         for column in range(row + 1):
-            rest = covariance[:, row, column] - (factor[:, row, :column] * factor[:, column, :column]).sum(
-                axis=1
-            )
+            rest = covariance[:, row, column] - (factor[:, row, :column] * factor[:, column, :column]).sum(axis=1)
             if row == column:
                 factor[:, row, row] = np.sqrt(np.maximum(rest, 1e-14 * (row == 1) * covariance[:, row, row]))
             else:
@@ -136,7 +140,7 @@ def inertial_step(p: Context, s: Swarm, i: Array, h: Array, noise: Array | None)
         state[:, SEEN] += drift
         if noise is not None:
             state += cholesky(covariance) @ noise[:, [0, 2, 1]]
-        return state
+        return np.asarray(state)
 
     state = step(4)
     if slip_ratio.any():

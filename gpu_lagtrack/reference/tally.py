@@ -25,9 +25,7 @@ def _place(p: Context, s: Swarm, i: Array) -> Array:
 
 
 def tally_residence(p: Context, s: Swarm, i: Array, weight: Array) -> None:
-    batch = (s.id[i].astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32)).astype(
-        np.int64
-    ) % BATCHES
+    batch = (s.id[i].astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32)).astype(np.int64) % BATCHES
     add_at(p.low, p.high, _place(p, s, i) + batch, weight)
 
 

@@ -28,9 +28,7 @@ def advance(p: Context, block: dict[str, Array]) -> None:
     """Take every particle to ``p.until``."""
     s = Swarm(block)
     i = np.flatnonzero((s.state == State.ACTIVE) & (s.clock < p.until))
-    s.local = local_flow(
-        p, np.where(s.state == State.ACTIVE, s.cell, 0), s.clock.clip(p.frame_start, p.frame_end)
-    )
+    s.local = local_flow(p, np.where(s.state == State.ACTIVE, s.cell, 0), s.clock.clip(p.frame_start, p.frame_end))
     if p.features.inertial:
         inertia.prepare(p, s)
     while len(i):
@@ -180,9 +178,7 @@ def find_exit(p: Context, s: Swarm, i: Array) -> None:
     # A final track that gains no ground starts ever further inside and accepts ever more round-off.
     excess = np.where(tracking, s.stalls[i] - 8, -1)
     start += ((excess >= 0) * crossing.pull(excess % 7))[:, None] * (record["anchor"] - start)
-    slack = np.minimum(p.tolerance * 2.0 ** (excess // 2).clip(0, 100), 1e-3 * record["size"]).clip(
-        p.tolerance
-    )
+    slack = np.minimum(p.tolerance * 2.0 ** (excess // 2).clip(0, 100), 1e-3 * record["size"]).clip(p.tolerance)
     s.link[i], s.fraction[i], s.corner[i] = crossing.by_triangles(p, s.cell[i], start, s.target[i], slack)
     s.partner[i] = start
     failed = (s.fraction[i] < 0) | (s.stalls[i] > p.patience)

@@ -67,9 +67,7 @@ class Bench:
     def within(self, what: str, measured: Any, exact: Any, bound: Any) -> None:
         """Records the entry that comes nearest its bound."""
         measured, exact, bound = self._worst(measured, exact, bound)
-        self.checks.append(
-            Check(what, measured, exact, f"within {bound:.2g}", bool(abs(measured - exact) <= bound))
-        )
+        self.checks.append(Check(what, measured, exact, f"within {bound:.2g}", bool(abs(measured - exact) <= bound)))
 
     def agrees(self, what: str, measured: Any, exact: Any, error: Any, fails: bool = False) -> None:
         """A statistical comparison. With ``fails``, a baseline scheme must be far off."""
@@ -88,15 +86,11 @@ class Bench:
             )
         )
 
-    def at_most(self, what: str, measured: float, bound: float, exact: float = 0.0) -> None:
-        self.checks.append(
-            Check(what, float(measured), exact, f"at most {bound:.3g}", bool(measured <= bound))
-        )
+    def at_most(self, what: str, measured: Any, bound: float, exact: float = 0.0) -> None:
+        self.checks.append(Check(what, float(measured), exact, f"at most {bound:.3g}", bool(measured <= bound)))
 
     def exceeds(self, what: str, measured: float, bound: float, exact: float = 0.0) -> None:
-        self.checks.append(
-            Check(what, float(measured), exact, f"must exceed {bound:.3g}", bool(measured > bound))
-        )
+        self.checks.append(Check(what, float(measured), exact, f"must exceed {bound:.3g}", bool(measured > bound)))
 
     def report(self, what: str, measured: float, exact: float = 0.0) -> None:
         self.checks.append(Check(what, float(measured), exact, "reported", None))

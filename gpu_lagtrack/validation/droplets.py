@@ -45,27 +45,19 @@ def one_step(bench: Bench) -> None:
         state = sim.run(1, 1).particles
         wanted = propagator[1:3, [0, 1, 4]]
         floor = 1e-9 * np.array([[1.0, 1, 0], [0, 0, 0]])  # velocities that have decayed to round-off
-        mean_errors.append(
-            (np.abs([state.velocity[0], state.position[0]] - wanted) / (np.abs(wanted) + floor)).max()
-        )
+        mean_errors.append((np.abs([state.velocity[0], state.position[0]] - wanted) / (np.abs(wanted) + floor)).max())
 
         calm = Flow(mesh, 0, sigma=0, timescale=timescale)
-        sim = bench.simulate(
-            calm, PointSource((0, 0, 0), 16, diameter=diameter_for(tau)), inertia=stokes(), **settings
-        )
+        sim = bench.simulate(calm, PointSource((0, 0, 0), 16, diameter=diameter_for(tau)), inertia=stokes(), **settings)
         sim.set_flow(Flow(mesh, 0, sigma=1, timescale=timescale))
         state = sim.run(1, 1).particles
         assert state.fluid_velocity is not None
         outcome = np.c_[state.fluid_velocity[:, 0], state.velocity[:, 0], state.position[:, 0]]
         factor = np.linalg.lstsq(noise, outcome, rcond=None)[0]
         deviations = np.sqrt(np.diag(covariance))
-        covariance_errors.append(
-            (np.abs(factor.T @ factor - covariance) / np.outer(deviations, deviations)).max()
-        )
+        covariance_errors.append((np.abs(factor.T @ factor - covariance) / np.outer(deviations, deviations)).max())
     bench.at_most(f"relative error of the mean, worst of {len(mean_errors)}", np.max(mean_errors), 1e-6)
-    bench.at_most(
-        f"relative error of the covariance, worst of {len(mean_errors)}", np.max(covariance_errors), 1e-6
-    )
+    bench.at_most(f"relative error of the covariance, worst of {len(mean_errors)}", np.max(covariance_errors), 1e-6)
 
 
 def turbulence(bench: Bench) -> None:
@@ -81,19 +73,12 @@ def turbulence(bench: Bench) -> None:
         return bench.simulate(flow, source, inertia=stokes(gravity)).run(until, dt).particles
 
     light, moments = cloud(1e-8, 0, 2, 0.5), exact.tracer_moments(2.0, 1, 1)
-    found = [
-        np.mean(a * b)
-        for a, b in itertools.combinations_with_replacement((light.position, light.velocity), 2)
-    ]
-    bench.agrees(
-        "tau = 1e-8 T: the tracer's moments", found, moments, exact.moment_errors(moments, 3 * count)
-    )
+    found = [np.mean(a * b) for a, b in itertools.combinations_with_replacement((light.position, light.velocity), 2)]
+    bench.agrees("tau = 1e-8 T: the tracer's moments", found, moments, exact.moment_errors(moments, 3 * count))
 
     taus = np.array([0.1, 1, 10])
     found = [cloud(tau, 0, 100, 100).velocity.var() for tau in taus]
-    bench.agrees(
-        "<Up^2> / <Us^2> = T / (T + tau)", found, 1 / (1 + taus), np.sqrt(2 / (3 * count)) / (1 + taus)
-    )
+    bench.agrees("<Up^2> / <Us^2> = T / (T + tau)", found, 1 / (1 + taus), np.sqrt(2 / (3 * count)) / (1 + taus))
     curve = np.geomspace(0.05, 20)
     variance.semilogx(taus, found, "o", curve, 1 / (1 + curve), "k")
     variance.set(xlabel="tau / T", ylabel="<Up^2> / <Us^2>")
@@ -178,13 +163,9 @@ def brownian(bench: Bench) -> None:
     diffusivity = 1.380649e-23 * 293.15 * slip / (3 * np.pi * VISCOSITY * diameter)
     for dt in 1.0, 10.0:
         source = PointSource((0, 0, 0), count, diameter=diameter)
-        sim = bench.simulate(
-            Flow(cube(1e-3, 5), 0), source, inertia=Inertia(WATER, gravity=(0, 0, 0), brownian=True)
-        )
+        sim = bench.simulate(Flow(cube(1e-3, 5), 0), source, inertia=Inertia(WATER, gravity=(0, 0, 0), brownian=True))
         found = sim.run(10, dt).particles.position.var() / 20
-        bench.agrees(
-            f"diffusivity (m2/s), dt = {dt:g}", found, diffusivity, diffusivity * np.sqrt(2 / (3 * count))
-        )
+        bench.agrees(f"diffusivity (m2/s), dt = {dt:g}", found, diffusivity, diffusivity * np.sqrt(2 / (3 * count)))
 
 
 def settling(bench: Bench) -> None:
@@ -221,9 +202,7 @@ def oscillating(bench: Bench) -> None:
             np.sin(history["time"]),
             times[1] ** 2 / 11,
         )
-        axes.plot(
-            history["time"], history["mean_position"][:, 0], "o", fillstyle="none", label=f"dt = {dt:g}"
-        )
+        axes.plot(history["time"], history["mean_position"][:, 0], "o", fillstyle="none", label=f"dt = {dt:g}")
     axes.plot(times, np.sin(times), "k", linewidth=1)
     axes.set(xlabel="t (s)", ylabel="x (m)")
     axes.legend()

@@ -62,9 +62,7 @@ def periodic(bench: Bench) -> None:
     count, wind = bench.count(100_000), np.array([3.0, -1, 0.5])
     pairs = {f"{axis}min": Periodic(f"{axis}max") for axis in "xyz"}
     exact = tracer_moments(5.0, 1, 1)
-    sim = bench.simulate(
-        Flow(cube(0.5, 3), wind, sigma=1, timescale=1), VolumeSource(count), boundaries=pairs
-    )
+    sim = bench.simulate(Flow(cube(0.5, 3), wind, sigma=1, timescale=1), VolumeSource(count), boundaries=pairs)
     moved = sim.run(5, 5).particles.displacement
     bench.agrees("translation: mean displacement", moved.mean(axis=0), 5 * wind, np.sqrt(exact[0] / count))
     bench.agrees("translation: <XX>", moved.var(axis=0), exact[0], moment_errors(exact, count)[0])
@@ -90,9 +88,7 @@ def periodic(bench: Bench) -> None:
             ),
         ):
             speed = (
-                bench.simulate(channel, VolumeSource(count // 5), **settings)
-                .run(0.5, 0.5)
-                .particles.displacement[:, 0]
+                bench.simulate(channel, VolumeSource(count // 5), **settings).run(0.5, 0.5).particles.displacement[:, 0]
                 / 0.5
             )
             bench.within(

@@ -46,9 +46,7 @@ def inertial_step(h: float, tau: float, timescale: float) -> tuple[Array, Array]
         return np.array(mpmath.expm(drift * h).tolist(), float), np.array(covariance, float)
 
 
-def drag_acceleration(
-    slip: Array, diameter: float, density: float, fluid_density: float, viscosity: float
-) -> Array:
+def drag_acceleration(slip: Array, diameter: float, density: float, fluid_density: float, viscosity: float) -> Array:
     """From the drag coefficient as the paper prints it."""
     speed = max(float(np.linalg.norm(slip)), 1e-100)
     reynolds = fluid_density * speed * diameter / viscosity
@@ -73,9 +71,7 @@ class CellChecker:
         self.counts = np.bincount(cell)
         self.starts = np.cumsum(self.counts) - self.counts
         self.origin, self.centers = mesh.origin, mesh.local_centers
-        self.round_off = 1e3 * np.spacing(np.abs(mesh.shape.points).max()) + 4 * np.spacing(
-            np.abs(mesh.bounds).max()
-        )
+        self.round_off = 1e3 * np.spacing(np.abs(mesh.shape.points).max()) + 4 * np.spacing(np.abs(mesh.bounds).max())
         arms = self.triangles[:, 1] - np.repeat(self.centers, self.counts, axis=0)
         self.radii = np.maximum.reduceat(np.linalg.norm(arms, axis=1), self.starts)
 
@@ -98,10 +94,7 @@ class CellChecker:
         for count in np.unique(self.counts[cells]):
             alike = np.flatnonzero(self.counts[cells] == count)
             for rows in np.array_split(alike, 1 + len(alike) * count // 50_000):
-                arms = (
-                    self.triangles[self.starts[cells[rows], None] + np.arange(count)]
-                    - points[rows, None, None]
-                )
+                arms = self.triangles[self.starts[cells[rows], None] + np.arange(count)] - points[rows, None, None]
                 # Any linear map keeps the winding number; this one makes a sliver round.
                 flat = arms.reshape(len(rows), -1, 3)
                 scaled = np.linalg.qr(flat)
@@ -109,7 +102,5 @@ class CellChecker:
                 a, b, c = np.moveaxis(scaled.Q.reshape(arms.shape), 2, 0)
                 la, lb, lc = (np.linalg.norm(v, axis=-1) for v in (a, b, c))
                 below = la * lb * lc + (a * b).sum(-1) * lc + (b * c).sum(-1) * la + (c * a).sum(-1) * lb
-                total[rows] = np.arctan2(handed * (a * np.cross(b, c)).sum(-1), below).sum(axis=1) / (
-                    2 * np.pi
-                )
+                total[rows] = np.arctan2(handed * (a * np.cross(b, c)).sum(-1), below).sum(axis=1) / (2 * np.pi)
         return total

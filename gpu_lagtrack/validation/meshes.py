@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
-from ..mesh.mesh import Mesh
+from ..mesh.mesh import FaceSelector, Mesh
 
 KINDS = ("hexahedra", "tetrahedra", "prisms", "warped polyhedra")
 TETRAHEDRA = [[0, 1, 2, 6], [0, 2, 3, 6], [0, 3, 7, 6], [0, 7, 4, 6], [0, 4, 5, 6], [0, 5, 1, 6]]
@@ -16,9 +16,7 @@ def lattice(x: Array, y: Array, z: Array) -> tuple[Array, Array]:
     node = np.arange(points.size // 3).reshape(points.shape[:3])
     low, high = slice(None, -1), slice(1, None)
     square = (low, low), (high, low), (high, high), (low, high)
-    return points.reshape(-1, 3), np.stack(
-        [node[i, j, k].ravel() for k in (low, high) for i, j in square], axis=1
-    )
+    return points.reshape(-1, 3), np.stack([node[i, j, k].ravel() for k in (low, high) for i, j in square], axis=1)
 
 
 def unit_cube(kind: str, n: int) -> Mesh:
@@ -53,8 +51,8 @@ def sector(radii: Array, angles: Array, z: Array) -> Mesh:
         np.c_[radius * np.cos(angle), radius * np.sin(angle), height] + 0.0, axis=0, return_inverse=True
     )
     mesh = Mesh.from_cells(points, {"hexahedron": same[hexahedra]})
-    for name, at in ("start", angles[0]), ("end", angles[-1]):
-        mesh = mesh.with_patch(
-            name, lambda centers, _, at=at: np.abs(np.arctan2(centers[:, 1], centers[:, 0]) - at) < 1e-9
-        )  # type: ignore[misc]
-    return mesh
+
+    def at_angle(wanted: float) -> FaceSelector:
+        return lambda centers, _: np.abs(np.arctan2(centers[:, 1], centers[:, 0]) - wanted) < 1e-9
+
+    return mesh.with_patch("start", at_angle(angles[0])).with_patch("end", at_angle(angles[-1]))

@@ -37,9 +37,7 @@ def point_source(bench: Bench) -> None:
             half = np.ceil(7 * np.sqrt(exact[0, -1]) / (size * dt))
             mesh = Mesh.box((np.arange(-half, half + 2) - 0.5) * size * dt, [-1, 1], [-1, 1])
             source = PointSource((0, 0, 0), count, velocity=(0, 0, 0))
-            sim = bench.simulate(
-                Flow(mesh, 0, sigma=1, timescale=1), source, boundaries=empty("yz"), scheme=scheme
-            )
+            sim = bench.simulate(Flow(mesh, 0, sigma=1, timescale=1), source, boundaries=empty("yz"), scheme=scheme)
             measured = sampled_moments(sim.run(times[-1], dt, every=dt).results().history)[..., 0]
             label = f"{scheme}, dx = {size:g} U dt"
             bench.agrees(
@@ -93,9 +91,7 @@ def couette(bench: Bench) -> None:
             bench.exceeds("single-step: outward drift", (radii[:, -1] - starts[:, 0]).min(), 0.1)
 
     expected = (
-        count
-        * np.bincount(np.arange(flow.mesh.n_cells) % RINGS, flow.mesh.cell_volumes)
-        / flow.mesh.cell_volumes.sum()
+        count * np.bincount(np.arange(flow.mesh.n_cells) % RINGS, flow.mesh.cell_volumes) / flow.mesh.cell_volumes.sum()
     )
     noise = np.sqrt(2 / np.pi) * np.mean(expected**-0.5)
     bound = noise * (1 + STANDARD_ERRORS * np.sqrt((np.pi / 2 - 1) / RINGS))
@@ -107,9 +103,7 @@ def couette(bench: Bench) -> None:
             concentration = np.bincount(sim.run(until, dt).particles.cell % RINGS, minlength=RINGS) / expected
             errors.append(np.abs(concentration - 1).mean())
             if dt == all_steps[0]:
-                profile.plot(
-                    1 + (np.arange(RINGS) + 0.5) / RINGS, concentration, "o-", color=colour, markersize=3
-                )
+                profile.plot(1 + (np.arange(RINGS) + 0.5) / RINGS, concentration, "o-", color=colour, markersize=3)
         convergence.loglog(all_steps, errors, "o-", color=colour)
         if scheme == "windowed":
             bench.at_most(
@@ -141,9 +135,7 @@ def disperse_in(bench: Bench, name: str, mesh: Mesh, row: Any = ()) -> None:
     clearance = cKDTree(mesh.face_centers[mesh.boundary_faces]).query(mesh.cell_centers)[0]
     count, middle = bench.count(100_000), mesh.cell_centers[clearance.argmax()]
     sigma, times = clearance.max() / 18, 0.25 * np.arange(1, 25)  # the walls stay 5.7 deviations away
-    sim = bench.simulate(
-        Flow(mesh, 0, sigma=sigma, timescale=1), PointSource(middle, count), scheme="cell-to-cell"
-    )
+    sim = bench.simulate(Flow(mesh, 0, sigma=sigma, timescale=1), PointSource(middle, count), scheme="cell-to-cell")
     measured = sampled_moments(sim.run(6, 0.05, every=0.25).results().history)
     exact = tracer_moments(times, sigma, 1)[..., None]
     bench.agrees(f"{name}: moments", measured, exact, moment_errors(exact, count))
@@ -154,9 +146,7 @@ def disperse_in(bench: Bench, name: str, mesh: Mesh, row: Any = ()) -> None:
     check = CellChecker(mesh)
     stirred = bench.simulate(Flow(mesh, 0, sigma=9 * sigma, timescale=1), VolumeSource(count // 4)).run(6, 1)
     clouds = sim.particles, stirred.particles
-    bench.at_most(
-        f"{name}: largest d*", max(check.distance(p.position, p.cell).max() for p in clouds), 1, exact=1
-    )
+    bench.at_most(f"{name}: largest d*", max(check.distance(p.position, p.cell).max() for p in clouds), 1, exact=1)
     bench.at_most(
         f"{name}: particles outside their cell",
         sum(len(check.outside(p.position, p.cell)) for p in clouds),

@@ -38,9 +38,7 @@ def layer(bench: Bench) -> None:
     for axes, scheme in zip(bench.axes(1, 2), ("windowed", "cell-to-cell"), strict=True):
         for dt in 0.004, 0.04, 0.4, 4.0:
             sim = bench.simulate(layer_flow(), VolumeSource(count), boundaries=empty("xy"), scheme=scheme)
-            concentration = (
-                np.bincount(sim.run(4 if bench.quick else 8, dt).particles.cell, minlength=20) * 20 / count
-            )
+            concentration = np.bincount(sim.run(4 if bench.quick else 8, dt).particles.cell, minlength=20) * 20 / count
             axes.plot(concentration, (np.arange(20) + 0.5) / 20, label=f"dt = {dt:g}")
             if scheme == "windowed":
                 bench.at_most(f"L1 deviation, dt = {dt:g}", np.abs(concentration - 1).mean(), bound)
@@ -65,8 +63,7 @@ def total_variation(a: Particles, b: Particles, released: int, axis: int) -> flo
 
 def real_flows(bench: Bench, names: tuple[str, ...]) -> dict[str, Flow]:
     flows = {
-        name: read_flow(example_path() / "flow") if name == "example" else bench.outside_case(name)
-        for name in names
+        name: read_flow(example_path() / "flow") if name == "example" else bench.outside_case(name) for name in names
     }
     return {name: flow for name, flow in flows.items() if flow is not None}
 
@@ -80,22 +77,18 @@ def puffs(bench: Bench) -> None:
         (at, until), axis = PUFFS[name], 2 if name == "example" else 1
         runs = (many, "windowed", SEED + 1), (1, "windowed", SEED), (1, "cell-to-cell", SEED)
         clouds = [
-            bench.simulate(flow, PointSource(at, count), scheme=scheme, seed=seed)
-            .run(until, until / steps)
-            .particles
+            bench.simulate(flow, PointSource(at, count), scheme=scheme, seed=seed).run(until, until / steps).particles
             for steps, scheme, seed in runs
         ]
         bench.at_most(
             f"{name}: total variation (noise {noise:.3f})",
-            total_variation(*clouds[:2], count, axis),
+            total_variation(clouds[0], clouds[1], count, axis),
             allowed(bench, noise),
         )
         bench.report(f"{name}: the same for cell-to-cell", total_variation(clouds[0], clouds[2], count, axis))
         limits = np.quantile(clouds[0].position[:, [0, axis]], [0, 0.999], axis=0).T
         for axes, cloud, (steps, scheme, _) in zip(row, clouds, runs, strict=True):
-            axes.hist2d(
-                cloud.position[:, 0], cloud.position[:, axis], 50, limits, cmap="magma_r", vmax=count / 300
-            )
+            axes.hist2d(cloud.position[:, 0], cloud.position[:, axis], 50, limits, cmap="magma_r", vmax=count / 300)
             axes.set_title(f"{name}: {steps} step{'s' * (steps > 1)}, {scheme}", fontsize=9)
     if "pitzDaily" in flows:
         _laminar_paths(bench, Flow(flows["pitzDaily"].mesh, flows["pitzDaily"].velocity), many * 10)
@@ -125,31 +118,21 @@ def well_mixed(bench: Bench) -> None:
         "windAroundBuildings": (100.0, (7, 5, 3)),
     }
     flows = real_flows(bench, tuple(cases)[: 2 if bench.quick else 3])
-    for axes, (name, flow) in zip(
-        np.ravel(bench.axes(1, len(flows))) if flows else [], flows.items(), strict=True
-    ):
+    for axes, (name, flow) in zip(np.ravel(bench.axes(1, len(flows))) if flows else [], flows.items(), strict=True):
         (until, shape), mesh, count = cases[name], flow.mesh, bench.count(200_000)
         sources: list[Source] = [VolumeSource(count)]
         if "inlet" in mesh.patches:
             inlet = mesh.patches["inlet"]
-            inflow = (
-                -(flow.velocity[mesh.owner[inlet]] * mesh.face_normals[inlet]).sum(axis=1)
-                @ mesh.face_areas[inlet]
-            )
+            inflow = -(flow.velocity[mesh.owner[inlet]] * mesh.face_normals[inlet]).sum(axis=1) @ mesh.face_areas[inlet]
             sources.append(
-                PatchSource(
-                    "inlet", round(count * inflow * until / mesh.cell_volumes.sum()), by="flux", end=until
-                )
+                PatchSource("inlet", round(count * inflow * until / mesh.cell_volumes.sum()), by="flux", end=until)
             )
         place = (mesh.cell_centers - mesh.bounds[0]) / np.ptp(mesh.bounds, axis=0)
         bins = np.ravel_multi_index(tuple((place * shape).astype(int).T), shape)
         expected = np.bincount(bins, mesh.cell_volumes, np.prod(shape)) * count / mesh.cell_volumes.sum()
         sim, times = bench.simulate(flow, *sources), np.linspace(until / 2, until, 6)
         found = np.mean(
-            [
-                np.bincount(bins[sim.run(time, until / 10).particles.cell], minlength=len(expected))
-                for time in times
-            ],
+            [np.bincount(bins[sim.run(time, until / 10).particles.cell], minlength=len(expected)) for time in times],
             axis=0,
         )
         deviation = np.abs(found - expected).sum() / count
@@ -182,16 +165,12 @@ def window_cost(bench: Bench) -> None:
             substeps(uniform, source, 2000, 200, scheme=scheme, boundaries=boundaries)
             for scheme in ("windowed", "cell-to-cell")
         ]
-        bench.at_most(
-            f"sub-steps over cell-to-cell's at dt = 200 T_L, {kind} sides", costs[0] / costs[1], 2, exact=1
-        )
+        bench.at_most(f"sub-steps over cell-to-cell's at dt = 200 T_L, {kind} sides", costs[0] / costs[1], 2, exact=1)
     mesh, costs = layer_flow().mesh, []
     for smallest in 1e-2, 1e-6, 1e-12, 0:
         timescale = np.where(np.arange(20) < 5, smallest, 0.25)
         costs.append(
-            substeps(
-                Flow(mesh, 0, sigma=1, timescale=timescale), VolumeSource(count), 1, 1, boundaries=empty("xy")
-            )
+            substeps(Flow(mesh, 0, sigma=1, timescale=timescale), VolumeSource(count), 1, 1, boundaries=empty("xy"))
         )
     bench.at_most(
         "sub-steps for T_L = 1e-6, 1e-12 and 0 near a wall, over those for 1e-2",
@@ -207,9 +186,7 @@ def exact_plume(x: Array, y: Array, wind: float, sigma: float, timescale: float,
 
     ages = (np.arange(20_000) + 0.5) * until / 20_000
     spread = np.sqrt(tracer_moments(ages, sigma, timescale)[0])[:, None]
-    mass: Array = (
-        np.diff(ndtr(y / spread)).T @ np.diff(ndtr((x - wind * ages[:, None]) / spread)) * until / len(ages)
-    )
+    mass: Array = np.diff(ndtr(y / spread)).T @ np.diff(ndtr((x - wind * ages[:, None]) / spread)) * until / len(ages)
     return mass
 
 
@@ -234,9 +211,7 @@ def plume(bench: Bench) -> None:
         )
         balance = results.mass_balance
         bench.within(f"mass balance (kg), dt = {dt:g}", balance["active"] + balance["escaped"], 40, 1e-12)
-        along.loglog(
-            x[6:][near[5:]] - 0.25, found[24, 5:], "o", fillstyle="none", markersize=4, label=f"dt = {dt:g}"
-        )
+        along.loglog(x[6:][near[5:]] - 0.25, found[24, 5:], "o", fillstyle="none", markersize=4, label=f"dt = {dt:g}")
         across.plot(y[1:] - 0.25, found[:, 44], "o", fillstyle="none", markersize=4)
     along.loglog(x[6:][near[5:]] - 0.25, exact[24, 5:], "k", linewidth=1, label="exact")
     across.plot(y[1:] - 0.25, exact[:, 44], "k", linewidth=1)

@@ -1,10 +1,12 @@
 """The list of validation cases, and how one is run."""
 
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from .. import checks
+from .. import backends, checks
 from ..io.files import atomic, existing
+from ..layout import Features, Scheme
 from . import droplets, edges, paper, steps
 from .bench import Bench
 
@@ -23,14 +25,24 @@ _FUNCTIONS: list[Callable[[Bench], None]] = [
     ),
 ]
 CASES = {function.__name__.replace("_", "-"): function for function in _FUNCTIONS}
+VARIANTS = [
+    Features(turbulent=False, flat=True),
+    Features(Scheme.SINGLE_STEP, turbulent=False, flat=True),
+    Features(Scheme.CELL_TO_CELL),
+    Features(flat=True),
+    Features(flat=True, tally=1),
+    Features(well_mixed=False),
+    Features(Scheme.SINGLE_STEP, well_mixed=False, inertial=True),
+    Features(inertial=True),
+    Features(turbulent=False, inertial=True),
+    Features(turbulent=False, inertial=True, flat=True),
+    Features(turbulent=False, unsteady=True),
+]
 
 
-def run(name: str, backend: str, quick: bool, data: Path | None = None, figures: Path | None = None) -> Bench:
+def run(name: str, backend: str, quick: bool, data: Path | None = None) -> Bench:
     bench = Bench(backend, QUICK_SCALE[backend] if quick else 1.0, data)
-    CASES[checks.choice("validation case", name, CASES)](bench)
-    if figures is not None and bench.figure is not None:
-        with atomic(figures / f"{name}.png") as stream:
-            bench.figure.savefig(stream, format="png", dpi=80)
+    CASES[name](bench)
     return bench
 
 
@@ -39,8 +51,16 @@ def run_all(
 ) -> Iterator[tuple[str, Bench]]:
     for name in names:
         checks.choice("validation case", name, CASES)
-    data = None if data is None else existing(data)
-    return ((name, run(name, backend, quick, data, figures)) for name in names)
+    folder = None if data is None else existing(data)
+    with ThreadPoolExecutor(1) as compiler:
+        for features in VARIANTS if backend == "cpu" and len(names) == len(CASES) else ():
+            compiler.submit(backends.create, backend, features)  # ahead of the cases that need them
+        for name in names:
+            bench = run(name, backend, quick, folder)
+            if bench.figure is not None:
+                with atomic(figures / f"{name}.png") as stream:
+                    bench.figure.savefig(stream, format="png", dpi=80)
+            yield name, bench
 
 
 def describe(name: str, bench: Bench) -> Iterator[str]:

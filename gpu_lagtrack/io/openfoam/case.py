@@ -23,11 +23,7 @@ KINEMATIC, PASCAL = [0, 2, -2], [1, -1, -2]
 
 def case_folder(path: Path) -> Path | None:
     """The case that a path stands for: the case, its ``.foam`` file, or a folder in it."""
-    start = (
-        path.absolute().parent
-        if path.suffix in (".foam", ".OpenFOAM") or path.name == "controlDict"
-        else path
-    )
+    start = path.absolute().parent if path.suffix in (".foam", ".OpenFOAM") or path.name == "controlDict" else path
     if start.is_dir():
         for folder in start, start.absolute().parent, start.absolute().parent.parent:
             if (folder / "constant").is_dir() or any(folder.glob("processor*/constant")):
@@ -39,11 +35,7 @@ def case_folder(path: Path) -> Path | None:
 
 def time_folders(root: Path) -> dict[float, str]:
     return dict(
-        sorted(
-            (float(item.name), item.name)
-            for item in root.iterdir()
-            if item.is_dir() and TIME.fullmatch(item.name)
-        )
+        sorted((float(item.name), item.name) for item in root.iterdir() if item.is_dir() and TIME.fullmatch(item.name))
     )
 
 
@@ -68,18 +60,12 @@ class FoamCase:
         )
         whole = (self.folder / "constant/polyMesh").is_dir()
         if pieces and not (
-            whole
-            and max(time_folders(self.folder), default=-np.inf)
-            >= max(time_folders(pieces[0]), default=-np.inf)
+            whole and max(time_folders(self.folder), default=-np.inf) >= max(time_folders(pieces[0]), default=-np.inf)
         ):
             return pieces
         for collated in self.folder.glob("processors[0-9]*"):
-            if not whole or max(time_folders(collated), default=0) > max(
-                time_folders(self.folder), default=0
-            ):
-                raise InputError(
-                    f"{collated} is in the collated format, which is not read. Run reconstructPar first."
-                )
+            if not whole or max(time_folders(collated), default=0) > max(time_folders(self.folder), default=0):
+                raise InputError(f"{collated} is in the collated format, which is not read. Run reconstructPar first.")
         if not whole and (regions := [mesh.parent.name for mesh in self.folder.glob("constant/*/polyMesh")]):
             raise InputError(
                 f"{self.folder} has the regions {', '.join(regions)}. Export the fluid with foamToVTK -region NAME."
@@ -106,26 +92,20 @@ class FoamCase:
         ]
         if files != self._mesh_files:
             pieces = [read_polymesh(piece, self.folder) for piece in files]
-            self._piece_patches = [
-                {name: len(faces) for name, faces in piece.patches.items()} for piece in pieces
-            ]
+            self._piece_patches = [{name: len(faces) for name, faces in piece.patches.items()} for piece in pieces]
             whole, self._cells = (
                 pieces[0],
                 [np.arange(pieces[0].n_cells)] if pieces[0].n_cells <= len(pieces[0].owner) else [],
             )
             if self.roots != [self.folder]:
-                whole, self._cells = reconstruct(
-                    pieces, [piece["owner"].parent for piece in files], self.folder
-                )
+                whole, self._cells = reconstruct(pieces, [piece["owner"].parent for piece in files], self.folder)
             self._mesh = whole.build(self.options.length_scale, files[0]["points"].parent)
             self._entries, self._mesh_files = whole.entries, files
         return self._mesh
 
     def field_names(self, time: float | None = None) -> list[str]:
         folder = self.roots[0] / self.folders[self._time(time)]
-        return sorted(
-            f.name.removesuffix(".gz") for f in folder.iterdir() if f.is_file() and f.suffix != PARTIAL
-        )
+        return sorted(f.name.removesuffix(".gz") for f in folder.iterdir() if f.is_file() and f.suffix != PARTIAL)
 
     def _time(self, time: float | None) -> float:
         if not self.times:
@@ -147,8 +127,7 @@ class FoamCase:
         mesh, folder, present = self.mesh(time), self.roots[0] / self.folders[time], self.field_names(time)
         names = self._wanted(present, folder)
         files = {
-            name: [FoamFile(root / self.folders[time] / name, self.folder) for root in self.roots]
-            for name in names
+            name: [FoamFile(root / self.folders[time] / name, self.folder) for root in self.roots] for name in names
         }
         content = {name: [file.dictionary() for file in pieces] for name, pieces in files.items()}
         stored = {name: self._cell_values(files[name], content[name]) for name in names}
@@ -159,15 +138,11 @@ class FoamCase:
             stored["R"] = stored["R"][:, [0, 3, 5, 1, 4, 2]]
         pressure, kinematic = chosen.get("pressure", "p"), None
         if pressure in content:
-            dimensions = [
-                float(n) for n in content[pressure][0].get("dimensions", [])[1:4] if TIME.fullmatch(n)
-            ]
+            dimensions = [float(n) for n in content[pressure][0].get("dimensions", [])[1:4] if TIME.fullmatch(n)]
             kinematic = True if dimensions == KINEMATIC else False if dimensions == PASCAL else None
         velocity = chosen.get("velocity", "U")
         if isinstance(velocity, str):
-            mesh = mesh.with_patches(
-                mesh.patches, mesh.patch_kinds | self._closed_patches(mesh, content[velocity])
-            )
+            mesh = mesh.with_patches(mesh.patches, mesh.patch_kinds | self._closed_patches(mesh, content[velocity]))
         options = ReadOptions(chosen, 1.0, self.options.laminar, self.options.density)
         with blaming(folder):
             return assemble_flow(mesh, stored, options, time, kinematic)
@@ -201,15 +176,14 @@ class FoamCase:
             ]
             if simulation and missing:
                 raise MissingFileError(
-                    f"{folder}: the case is turbulent ({simulation} {model}), but {' and '.join(missing)} is missing. Write "
+                    f"{folder}: the case is turbulent ({simulation} {model}), "
+                    f"but {' and '.join(missing)} is missing. Write "
                     "it with the turbulenceFields function, or set laminar=True to follow the resolved velocity alone."
                 )
             if missing:
                 usual |= {name: name for name in ("nut", "nuTilda")}
         return list(
-            dict.fromkeys(
-                named + [name for role, name in usual.items() if role not in fields and name in present]
-            )
+            dict.fromkeys(named + [name for role, name in usual.items() if role not in fields and name in present])
         )
 
     def _turbulence_model(self) -> tuple[str, str]:
@@ -244,20 +218,16 @@ class FoamCase:
     def _closed_patches(self, mesh: Mesh, velocity: list[Dictionary]) -> dict[str, str]:
         """Patches of type ``patch`` through which the velocity's condition lets nothing flow."""
         closed = {}
-        for name in (
-            name for name, kind in mesh.patch_kinds.items() if kind == "open" and len(mesh.patches[name])
-        ):
+        for name in (name for name, kind in mesh.patch_kinds.items() if kind == "open" and len(mesh.patches[name])):
             groups = [group for group in self._entries[name].get("inGroups", []) if isinstance(group, str)]
             conditions = [_condition(piece.get("boundaryField", {}), name, groups) for piece in velocity]
             kind = word(conditions[0], "type")
             pieces = zip(conditions, self._piece_patches, strict=True)
             values = [_field_values(c.get("value"), sizes[name]) for c, sizes in pieces if sizes[name]]
             if kind == "fixedValue" and all(part is not None and part.ndim == 2 for part in values):
-                given, normals = np.concatenate(values), mesh.face_normals[mesh.patches[name]]  # type: ignore[arg-type]
-                if (
-                    len(given) == len(normals)
-                    and np.abs(dot(given, normals)).max() <= 1e-4 * norm(given).max()
-                ):
+                given = np.concatenate([part for part in values if part is not None])
+                normals = mesh.face_normals[mesh.patches[name]]
+                if len(given) == len(normals) and np.abs(dot(given, normals)).max() <= 1e-4 * norm(given).max():
                     kind = "wall"
             if CLOSED.search(kind):
                 closed[name] = "mirror"
@@ -266,9 +236,7 @@ class FoamCase:
 
 def _condition(boundary_field: Dictionary, patch: str, groups: list[str]) -> Dictionary:
     """By name, else by group, else by the last pattern that matches."""
-    patterns = [
-        key for key in reversed(boundary_field) if key.startswith('"') and _matches(key.strip('"'), patch)
-    ]
+    patterns = [key for key in reversed(boundary_field) if key.startswith('"') and _matches(key.strip('"'), patch)]
     found = (boundary_field.get(key) for key in [patch, f'"{patch}"', *groups, *patterns])
     return next((entry for entry in found if isinstance(entry, dict)), {})
 

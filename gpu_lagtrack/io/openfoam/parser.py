@@ -33,9 +33,7 @@ class FoamFile:
     def __init__(self, path: Path, case: Path, included_from: tuple[Path, ...] = ()) -> None:
         found = find(path)
         if found is None:
-            raise MissingFileError(
-                f"{path} is missing. Copy the whole case, or write it again with OpenFOAM."
-            )
+            raise MissingFileError(f"{path} is missing. Copy the whole case, or write it again with OpenFOAM.")
         self.path, self.case, self.included_from = found, case, included_from
         self.data, self.at = read_bytes(found).removeprefix(b"\xef\xbb\xbf"), 0
         self.header: Dictionary = {}
@@ -82,9 +80,7 @@ class FoamFile:
             return None
         word = self.next()
         if not (word.isascii() and word.isdigit()):
-            raise self.truncated(
-                f"the length of a list was expected, not {repr(word[:20]) if word else 'the end'}"
-            )
+            raise self.truncated(f"the length of a list was expected, not {repr(word[:20]) if word else 'the end'}")
         return int(word)
 
     def numbers(self, kind: str) -> Array:
@@ -105,7 +101,8 @@ class FoamFile:
             end = self.at + count * width * stored.itemsize
             if self.data[end : end + 1] != b")":
                 raise self.truncated(
-                    f"a list claims {count:,} values ({end - self.at:,} bytes), and {len(self.data) - self.at:,} bytes follow"
+                    f"a list claims {count:,} values ({end - self.at:,} bytes), "
+                    f"and {len(self.data) - self.at:,} bytes follow"
                 )
             values = np.frombuffer(self._until(end, count), stored).astype(wanted)
         else:
@@ -120,9 +117,7 @@ class FoamFile:
         if self.header.get("class") == ["faceCompactList"]:
             return self.numbers("label"), self.numbers("label")
         if self.binary:
-            raise self.error(
-                "a binary faceList is not read. Run foamFormatConvert to write it in the compact form"
-            )
+            raise self.error("a binary faceList is not read. Run foamFormatConvert to write it in the compact form")
         count = self.count()
         self.expect("(")
         numbers = self._ascii(self._until(self._nested_end(), count).replace(b")", b" -1 "), np.int64)
@@ -145,11 +140,7 @@ class FoamFile:
         return body
 
     def _ascii(self, body: bytes, dtype: type) -> Array:
-        text = (
-            (COMMENT.sub(b" ", body) if b"/" in body else body)
-            .translate(bytes.maketrans(b"()", b"  "))
-            .strip()
-        )
+        text = (COMMENT.sub(b" ", body) if b"/" in body else body).translate(bytes.maketrans(b"()", b"  ")).strip()
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("error")
@@ -174,9 +165,7 @@ class FoamFile:
                 earlier = entries.pop(key, None)
                 if self.peek() == "{":
                     self.next()
-                    entries[key] = self.dictionary(
-                        True, inner, earlier if isinstance(earlier, dict) else None
-                    )
+                    entries[key] = self.dictionary(True, inner, earlier if isinstance(earlier, dict) else None)
                 else:
                     entries[key] = self._value(inner)
         return entries
@@ -217,9 +206,7 @@ class FoamFile:
         if path.resolve() in self.included_from:
             raise self.error(f"it includes {path}, which includes itself")
         if key == "#include" or find(path):
-            FoamFile(path, self.case, (*self.included_from, path.resolve())).dictionary(
-                False, scopes, entries
-            )
+            FoamFile(path, self.case, (*self.included_from, path.resolve())).dictionary(False, scopes, entries)
 
 
 def _look_up(macro: str, scopes: tuple[Dictionary, ...]) -> Any:

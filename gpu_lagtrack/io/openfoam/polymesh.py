@@ -75,7 +75,8 @@ def read_polymesh(files: dict[str, Path], case: Path) -> PolyMesh:
     neighbour = np.r_[inner, np.full(n_faces - len(inner), -1)]
     if (listed := sum(map(len, patches.values()))) != np.count_nonzero(neighbour < 0):
         raise file.error(
-            f"the patches hold {listed} faces, and the neighbour file leaves {np.count_nonzero(neighbour < 0)} on the boundary"
+            f"the patches hold {listed} faces, and the neighbour file leaves "
+            f"{np.count_nonzero(neighbour < 0)} on the boundary"
         )
     return PolyMesh(points, offsets, corners, owner, neighbour, patches, entries)
 
@@ -108,9 +109,7 @@ def reconstruct(pieces: list[PolyMesh], folders: list[Path], case: Path) -> tupl
         points_at, faces_at, cells_at = _invent_addressing(pieces, case)
     for piece, folder, *maps in zip(pieces, folders, points_at, faces_at, cells_at, strict=True):
         if list(map(len, maps)) != [len(piece.points), len(piece.owner), piece.n_cells]:
-            raise InputError(
-                f"{folder}: the ProcAddressing files do not fit the mesh. Run decomposePar again."
-            )
+            raise InputError(f"{folder}: the ProcAddressing files do not fit the mesh. Run decomposePar again.")
     if max(at.max() for at in cells_at) + 1 != sum(map(len, cells_at)):
         raise InputError(f"{case}: the processor folders hold only part of the mesh. Copy all of them.")
     points = np.zeros((max(at.max() for at in points_at) + 1, 3))
@@ -147,15 +146,9 @@ def _invent_addressing(pieces: list[PolyMesh], case: Path) -> tuple[list[Array],
     seams: dict[tuple[int, int], Array] = {}
     n_faces = 0
     for number, piece in enumerate(pieces):
-        other = {
-            n: int(word(e, "neighbProcNo"))
-            for n, e in piece.entries.items()
-            if word(e, "type") == "processor"
-        }
+        other = {n: int(word(e, "neighbProcNo")) for n, e in piece.entries.items() if word(e, "type") == "processor"}
         if max(other.values(), default=0) >= len(pieces):
-            raise InputError(
-                f"{case}: the folder processor{max(other.values())} is missing. Copy all of them."
-            )
+            raise InputError(f"{case}: the folder processor{max(other.values())} is missing. Copy all of them.")
         face_at = np.zeros(len(piece.owner), np.int64)
         for name in (name for name in other if other[name] < number):
             face_at[piece.patches[name]] = -seams[other[name], number]
