@@ -55,7 +55,9 @@ def measure(job: str, *numbers: float) -> dict[str, float]:
         return {"run": seconds} if MPI.COMM_WORLD.rank == 0 else {}
     flow = lt.Flow(lt.Mesh.box([0, 1, 2], [0, 1], [0, 1]), (5, 0, 0), sigma=0.1, timescale=4)
     source = lt.PointSource((0.5, 0.5, 0.5), numbers[0])
-    sim = lt.Simulation(flow, [source], boundaries={"xmax": "open"}, tally=lt.Tally(), batch_size=2**22, **settings)
+    sim = lt.Simulation(
+        flow, [source], boundaries={"xmax": "open"}, tally=lt.Tally(), batch_size=2**22, threads=1, **settings
+    )
     seconds = timed(sim.run, 1, 1)
     return {"run": seconds, "peak": memory("VmHWM"), "escaped": sim.counts.escaped}
 
@@ -66,9 +68,10 @@ def child(*job: object, launcher: tuple[str, ...] = (), **environment: str) -> d
 
 
 def start_up() -> None:
-    script = "import time; began = time.perf_counter(); import gpu_lagtrack; print(time.perf_counter() - began)"
-    seconds = np.median([float(subprocess.check_output([sys.executable, "-c", script])) for _ in range(7)])
-    row("`import gpu_lagtrack`", f"{seconds:.2f} s", "0.3 s", seconds < 0.3)
+    for statement, target in ("import gpu_lagtrack", 0.3), ("from gpu_lagtrack import *", None):
+        script = f"import time; began = time.perf_counter(); {statement}; print(time.perf_counter() - began)"
+        seconds = np.median([float(subprocess.check_output([sys.executable, "-c", script])) for _ in range(7)])
+        row(f"`{statement}`", f"{seconds:.2f} s", *((f"{target} s", seconds < target) if target else ()))
     with tempfile.TemporaryDirectory() as cache:
         first, second = (child("compile", LAGTRACK_CACHE=cache)["setup"] for _ in range(2))
     row("first compile; then from the cache", f"{first:.1f} s; {second:.2f} s", "10 s", first < 10)
@@ -94,7 +97,7 @@ def growth() -> None:
         "ten times the cells",
         f"set-up {ratios[0]:.1f} times ({large['setup']:.0f} s), memory {ratios[1]:.1f} times",
         "10 times",
-        max(ratios) <= 10.01,
+        max(ratios) <= 10,
     )
     medium, large = (child("box", 20, count) for count in (1e7, 1e8))
     row("seeding 1e7 particles by volume", f"{medium['setup']:.1f} s", "seconds", medium["setup"] < 10)

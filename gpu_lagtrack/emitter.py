@@ -76,7 +76,7 @@ class Emitter:
     def origins(self, seed: int, rows: Array) -> tuple[Array, Array]:
         """Local positions and cells at birth."""
         self.place = self.place or self.source.placer(self.flow)
-        points, cells = np.empty((len(rows), 3)), np.empty(len(rows), np.int32)
+        points, cells = np.empty((3, len(rows))).T, np.empty(len(rows), np.int32)
         for part in chunks(len(rows), 2**14):
             points[part], cells[part] = self.place(seed, self.first_id + rows[part], rows[part])
         return points, cells
@@ -85,7 +85,7 @@ class Emitter:
         """New particles, sorted by cell. The release kernel completes their velocities."""
         source, rows = self.source, turns if self.order is None else self.order[turns]
         points, cells = self.origins(seed, rows)
-        order = np.argsort(cells, kind="stable")
+        order = np.sort(cells.astype(np.int64) << 32 | np.arange(len(cells))) & 0xFFFFFFFF  # beats argsort
         rows = rows[order]
         block = empty_block(features, len(rows))
         block["id"][:], block["source"][:], block["mass"][:] = (
@@ -93,7 +93,8 @@ class Emitter:
             self.number,
             self.mass(rows),
         )
-        block["position"][:], block["cell"][:] = points[order].T, cells[order]
+        np.take(points.T, order, axis=1, out=block["position"], mode="clip")
+        block["cell"][:] = cells[order]
         block["birth"][:] = block["clock"][:] = self.birth(turns[order])
         if source.velocity is not None:
             given = source.velocity[rows].T if source.velocity.ndim == 2 else source.velocity[:, None]

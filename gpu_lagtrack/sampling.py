@@ -9,20 +9,21 @@ from .errors import InputError
 from .layout import FOLDED
 from .mesh.locate import bounding_boxes
 from .mesh.mesh import Mesh
-from .philox import POSITION_BLOCK, uniforms
+from .philox import POSITION_BLOCK, uniforms, words
 
 MOST_TRIES = 100_000
 
 
 def _fine_uniform(seed: int, ids: Array) -> tuple[Array, Array]:
-    """One number with the resolution to choose among billions, and four ordinary ones."""
-    fine = uniforms(seed, ids, 0, POSITION_BLOCK + 1)
-    return fine[0] + (fine[1] - 0.5) * 2.0**-32, uniforms(seed, ids, 0, POSITION_BLOCK)
+    """One number with the resolution to choose among billions, and three of 24 bits."""
+    first, *rest = words(seed, ids, 0, POSITION_BLOCK)
+    fine = first << 16 | (rest[0] & 255) << 8 | rest[1] & 255
+    return (fine + 0.5) * 2.0**-48, ((np.stack(rest) >> 8) + 0.5) * 2.0**-24
 
 
 def _choose(cumulative: Array, share: Array) -> Array:
     """Never an entry without weight, as ``share`` is above 0."""
-    return np.asarray(np.searchsorted(cumulative, share.clip(2.0**-65, 1) * cumulative[-1]))
+    return np.asarray(np.searchsorted(cumulative, share * cumulative[-1]))
 
 
 def _on_triangles(vertices: tuple[Array, Array, Array], u: Array, v: Array) -> Array:
@@ -60,14 +61,14 @@ class VolumeSampler:
 
     def __call__(self, seed: int, ids: Array) -> tuple[Array, Array]:
         shape = self.mesh.shape
-        share, (u, v, w, _) = _fine_uniform(seed, ids)
+        share, (u, v, w) = _fine_uniform(seed, ids)
         order = np.argsort(share)  # sorted searches stay in the cache
         corner, side = np.divmod(_choose(self.cumulative, share[order]).astype(np.int64), 2)
         face = np.searchsorted(self.first_corner, corner.astype(np.int32), side="right") - 1
         cell = self.sides[face, side]
         base = _on_triangles(shape.triangle(face, corner), u[order], v[order])
         anchor = take_vectors(self.mesh.cells["anchor"], cell)
-        points, cells = np.empty((len(ids), 3)), np.empty(len(ids), np.int64)
+        points, cells = np.empty((3, len(ids))).T, np.empty(len(ids), np.int64)
         points[order], cells[order] = anchor + np.cbrt(w[order])[:, None] * (base - anchor), cell
         self._redraw(seed, ids, points, cells)
         return points, cells
@@ -100,7 +101,7 @@ class FaceSampler:
         self.cumulative = np.cumsum(area * weight[fan.row])
 
     def __call__(self, seed: int, ids: Array) -> tuple[Array, Array]:
-        share, (u, v, _, _) = _fine_uniform(seed, ids)
+        share, (u, v, _) = _fine_uniform(seed, ids)
         triangle = _choose(self.cumulative, share)
         faces = self.faces[triangle]
         vertices = self.mesh.shape.triangle(faces, self.corners[triangle])

@@ -1,12 +1,12 @@
 """Write ``.vtu`` files piece by piece, and the ``.pvd`` lists that make time series of them."""
 
 import base64
+import html
 import re
 import zlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
@@ -49,7 +49,7 @@ def write_vtu(path: Path, pieces: Iterable[Grid]) -> None:
 
 
 def write_pvd(path: Path, files: Mapping[float, str]) -> None:
-    rows = [f'<DataSet timestep="{time:.15g}" file={quoteattr(name)}/>' for time, name in files.items()]
+    rows = [f'<DataSet timestep="{time:.15g}" file="{html.escape(name)}"/>' for time, name in files.items()]
     with atomic(path) as stream:
         lines = [
             '<?xml version="1.0"?>',
@@ -68,6 +68,6 @@ def _data_array(name: str, values: Array) -> bytes:
     blocks = [zlib.compress(raw[part], level) for part in chunks(len(raw), BLOCK_BYTES)]
     header = np.array([len(blocks), BLOCK_BYTES, len(raw) % BLOCK_BYTES, *map(len, blocks)], "<u8")
     components = f' NumberOfComponents="{values.shape[1]}"' if values.ndim > 1 else ""
-    label = quoteattr(re.sub(r"[\x00-\x1f]", " ", name))
-    start = f'<DataArray type="{kind}" Name={label}{components} format="binary">'.encode()
+    label = html.escape(re.sub(r"[\x00-\x1f]", " ", name))
+    start = f'<DataArray type="{kind}" Name="{label}"{components} format="binary">'.encode()
     return start + base64.b64encode(header.tobytes()) + base64.b64encode(b"".join(blocks)) + b"</DataArray>\n"
