@@ -68,7 +68,7 @@ def child(*job: object, launcher: tuple[str, ...] = (), **environment: str) -> d
 
 
 def start_up() -> None:
-    for statement, target in ("import gpu_lagtrack", 0.3), ("from gpu_lagtrack import *", None):
+    for statement, target in ("import gpu_lagtrack", 0.3), ("from gpu_lagtrack import Simulation, read_flow", None):
         script = f"import time; began = time.perf_counter(); {statement}; print(time.perf_counter() - began)"
         seconds = np.median([float(subprocess.check_output([sys.executable, "-c", script])) for _ in range(7)])
         row(f"`{statement}`", f"{seconds:.2f} s", *((f"{target} s", seconds < target) if target else ()))

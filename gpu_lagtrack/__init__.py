@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .boundaries import Periodic, Rebound
+    from .case.loader import run_case
     from .errors import (
         BackendError,
         InputError,
@@ -19,11 +20,12 @@ if TYPE_CHECKING:
     from .mesh.mesh import Mesh
     from .models import Inertia, SimplifiedLangevin, WellMixed
     from .particles import Counts, Finished, Particles
+    from .resources import example_path
     from .results import Results, open_results
     from .simulation import Simulation
     from .sizes import LogNormal, RosinRammler, SizeList
     from .sources import BoxSource, PatchSource, PointSource, Seeds, SphereSource, VolumeSource
-    from .study import example_path, run_case, run_study
+    from .study import run_study
     from .tallies import Tally
     from .version import __version__
 
@@ -70,8 +72,8 @@ __all__ = [
 
 # The modules that define those names, lightest first. Each is imported when a name first needs it.
 _MODULES = (
-    "version errors boundaries mesh.mesh flow models sizes sources tallies particles results simulation "
-    "io.seeds io.readers study"
+    "version resources errors boundaries mesh.mesh flow models sizes sources tallies particles results simulation "
+    "io.seeds io.readers study case.loader"
 )
 
 

@@ -21,7 +21,8 @@ from .io.files import atomic
 from .io.options import ReadOptions
 from .io.readers import open_dataset
 from .layout import Features
-from .study import check_folder, example_path
+from .resources import example_path
+from .study import check_folder
 from .version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)

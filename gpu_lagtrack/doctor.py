@@ -9,9 +9,9 @@ from .backends import NAMES
 from .errors import BackendError
 from .flow import Flow
 from .io.readers import read_flow
+from .resources import example_path
 from .simulation import Simulation
 from .sources import VolumeSource
-from .study import example_path
 
 PARTICLES = {"cuda": 2_000_000, "cpu": 200_000, "numpy": 5_000}
 AGREEMENT = 0.999  # of the particles must end within 1e-4 of their displacement

@@ -7,3 +7,8 @@ def bundled(name: str) -> Path:
     package = Path(__file__).parent
     installed = package / "bundled" / name
     return installed if installed.exists() else package.parent / name
+
+
+def example_path() -> Path:
+    """The folder of the shipped example, with its ``case.toml`` and its OpenFOAM result ``flow``."""
+    return bundled("examples") / "stack"

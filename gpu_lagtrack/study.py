@@ -12,7 +12,6 @@ from typing import Any
 from . import checkpoint, checks
 from .errors import InputError, InterruptedRunError
 from .output import Output, clear, own_files
-from .resources import bundled
 from .results import Results
 from .simulation import Simulation
 from .team import world
@@ -129,18 +128,3 @@ def _stop_requests() -> Iterator[list[int]]:
         yield received
     finally:
         restore()
-
-
-def run_case(
-    path: str | os.PathLike[str], *, resume: bool = False, overwrite: bool = False, progress: bool = False
-) -> Results:
-    """Run a TOML case file, as ``gpu-lagtrack run`` does."""
-    from .case.loader import Case
-
-    case = Case(path)
-    return case.run(case.simulation(world()), resume=resume, overwrite=overwrite, progress=progress)
-
-
-def example_path() -> Path:
-    """The folder of the shipped example, with its ``case.toml`` and its OpenFOAM result ``flow``."""
-    return bundled("examples") / "stack"

@@ -25,6 +25,7 @@ from ..sizes import LogNormal, RosinRammler, SizeList
 from ..sources import BoxSource, PatchSource, PointSource, Source, SphereSource, VolumeSource
 from ..study import run_study
 from ..tallies import Tally
+from ..team import world
 from .schema import BoundaryTable, CaseFile, PatchTable, SourceTable
 
 SOURCES: dict[str, Callable[..., Source]] = {
@@ -108,6 +109,14 @@ class Case:
             )
         except InputError as error:
             raise type(error)(f"source {number}: {error}") from None
+
+
+def run_case(
+    path: str | os.PathLike[str], *, resume: bool = False, overwrite: bool = False, progress: bool = False
+) -> Results:
+    """Run a TOML case file, as ``gpu-lagtrack run`` does."""
+    case = Case(path)
+    return case.run(case.simulation(world()), resume=resume, overwrite=overwrite, progress=progress)
 
 
 def _parse(path: Path) -> CaseFile:

@@ -7,8 +7,8 @@ from ..flow import Flow
 from ..io.readers import read_flow
 from ..mesh.mesh import Mesh
 from ..particles import Particles
+from ..resources import example_path
 from ..sources import PatchSource, PointSource, Source, VolumeSource
-from ..study import example_path
 from ..tallies import Tally
 from .bench import SEED, Bench, cube, empty
 from .exact import CellChecker, tracer_moments
