@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -48,6 +49,11 @@ class Problem:
                 raise InputError(f"{name} must be {wording}, not {getattr(self, name)!r}.")
         if not 0 < len(self.sources) <= MOST_SOURCES or not all(isinstance(s, Source) for s in self.sources):
             raise InputError(f"sources must be a list of 1 to {MOST_SOURCES} sources, such as [PointSource(...)].")
+        names = Counter(source.name or f"source {number}" for number, source in enumerate(self.sources, 1))
+        if self.tally is not None and self.tally.per_source and len(names) < len(self.sources):
+            raise InputError(
+                f"Two sources have the name '{names.most_common(1)[0][0]}'. To tally them apart, rename one."
+            )
         checks.choice("scheme", self.scheme, SCHEMES)
         if isinstance(self.flow, FlowSeries):
             checks.number("start, in this unsteady flow,", self.start, *self.flow.times[[0, -1]])

@@ -62,8 +62,7 @@ def test_doctor(cupy):
 
 
 def test_importing_loads_nothing_heavy():
-    script = (
-        "import sys; from gpu_lagtrack import Simulation, read_flow; print(*{'scipy', 'matplotlib', 'h5py', 'pydantic', 'meshio', 'cupy', "
-        "'rich'} & set(sys.modules))"
-    )
-    assert subprocess.check_output([sys.executable, "-c", script]).strip() == b""
+    script = "import sys; from gpu_lagtrack import Simulation, read_flow; print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
+    assert "numpy" in loaded
+    assert not loaded & {"scipy", "matplotlib", "h5py", "pydantic", "meshio", "cupy", "rich"}

@@ -97,3 +97,8 @@ def test_cloud_moments_far_from_the_origin(backend):
         rtol=1e-9,
     )
     np.testing.assert_array_equal(results.trajectories["position"][3::4], particles.position[::100])
+
+
+def test_sources_that_are_tallied_apart_need_their_own_names():
+    with pytest.raises(lt.InputError, match="Two sources have the name 'a'"):
+        simulate(pipe(), lt.VolumeSource(1, name="a"), lt.VolumeSource(1, name="a"), tally=lt.Tally(per_source=True))

@@ -29,6 +29,7 @@ SI_UNITS = {
 }
 NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+SPREADSHEET_ERROR = re.compile(r"#\S+[!?]|#N/?[A-Z]|#{3,}")
 Row = tuple[int, list[str]]  # the line's number and its cells
 
 
@@ -81,7 +82,7 @@ def _find_table(lines: list[str]) -> tuple[dict[str, int], list[Row], str]:
 
     def rows_from(first: int, delimiter: str) -> list[Row]:
         rows = ((number + 1, _split(line, delimiter)) for number, line in enumerate(lines[first:], first))
-        return [(number, cells) for number, cells in rows if cells and not cells[0].startswith("#")]
+        return [(number, cells) for number, cells in rows if cells]
 
     for number, line in enumerate(lines):
         for delimiter in ";\t,| ":
@@ -97,6 +98,8 @@ def _find_table(lines: list[str]) -> tuple[dict[str, int], list[Row], str]:
             elif len(cells) in (3, 6) and all(map(NUMBER.fullmatch, cells)) and not line.startswith("#"):
                 above = [_split(text, delimiter) for text in lines[:number] if not text.startswith("#")]
                 for row_number, other in enumerate(_split(text, delimiter) for text in lines[:number]):
+                    if len(other) > 2 and SPREADSHEET_ERROR.fullmatch(other[0]):
+                        _number((row_number + 1, other), 0, "x")
                     if other and all(map(NUMBER.fullmatch, other)):
                         raise InputError(
                             f"Line {row_number + 1} has {len(other)} values. Without a header give x, "
@@ -108,6 +111,7 @@ def _find_table(lines: list[str]) -> tuple[dict[str, int], list[Row], str]:
                 rows, width = rows_from(number, delimiter), len(cells)
             else:
                 continue
+            rows = [row for row in rows if not _is_remark(row, places)]
             for row_number, row in rows:
                 if len(row) > width:
                     raise InputError(
@@ -118,6 +122,16 @@ def _find_table(lines: list[str]) -> tuple[dict[str, int], list[Row], str]:
                 raise InputError("There is a header but no seed below it.")
             return places, rows, delimiter
     raise InputError("No table was found. Give a header with x, y and z, and one seed on each line below it.")
+
+
+def _is_remark(row: Row, places: dict[str, int]) -> bool:
+    """A line that starts with ``#``, unless that may be a spreadsheet's error or a seed's label."""
+    number, cells = row
+    if not cells[0].startswith("#") or (len(cells) > 2 and SPREADSHEET_ERROR.fullmatch(cells[0])):
+        return False
+    if all(0 < place < len(cells) and NUMBER.fullmatch(cells[place]) for place in places.values()):
+        raise InputError(f"Line {number} may be a remark or the seed '{cells[0]}'. Remove the line or its #.")
+    return True
 
 
 def _places(titles: list[tuple[str, str]], line: int) -> dict[str, int]:
