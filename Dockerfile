@@ -1,7 +1,5 @@
 # The command line on NVIDIA's CUDA base image. Without a GPU it falls back to the cpu backend.
-#   docker build -t gpu-lagtrack .
-#   docker run --rm --gpus all --user "$(id -u)" -v "$PWD:/work" gpu-lagtrack run case.toml
-#   docker run --rm --gpus all -p 127.0.0.1:8888:8888 --entrypoint jupyter gpu-lagtrack lab --ip 0.0.0.0 /opt/notebooks
+# docs/scaling.md has the commands.
 FROM nvidia/cuda:13.0.1-base-ubuntu24.04
 
 # g++ compiles the kernels of the cpu backend.

@@ -32,9 +32,18 @@ class Usage(NamedTuple):
 
 
 def compile_for(features: Features, architecture: int) -> Usage:
-    """The backend's own source and options, plus the flush to zero that CuPy adds."""
+    """The backend's own source and options, plus the two that CuPy adds."""
     _, program = nvrtc.nvrtcCreateProgram(cuda_source(features).encode(), b"kernels.cu", 0, [], [])
-    options = [text.encode() for text in (*OPTIONS, "-ftz=true", f"-arch=sm_{architecture}", "--ptxas-options=-v")]
+    options = [
+        text.encode()
+        for text in (
+            *OPTIONS,
+            "-ftz=true",
+            "--device-as-default-execution-space",
+            f"-arch=sm_{architecture}",
+            "--ptxas-options=-v",
+        )
+    ]
     (status,) = nvrtc.nvrtcCompileProgram(program, len(options), options)
     log = b" " * nvrtc.nvrtcGetProgramLogSize(program)[1]
     nvrtc.nvrtcGetProgramLog(program, log)

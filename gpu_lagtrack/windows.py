@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .arrays import Array, dot, norm, to_host
+from .arrays import Array, dot, norm
 from .boundary_tables import BoundaryTables
 from .flow import Flow
 from .layout import NEGLIGIBLE_SPREAD, Kind
@@ -51,8 +51,7 @@ def _changing_faces(flow: Flow, boundaries: BoundaryTables) -> Array:
     behind = np.where(mesh.neighbour < 0, mesh.owner, mesh.neighbour)
     behind[outer[periodic]] = boundaries.faces["twin"][periodic]
     changing = np.zeros(mesh.n_faces, bool)
-    for name, given in flow.fields.items():
-        values = to_host(given)
+    for name, values in flow.fields.items():
         for component in values.reshape(mesh.n_cells, -1).T:
             limit = 0 if name == "pressure" else 1e-9 * np.abs(values).max()
             changing |= np.abs(component[mesh.owner] - component[behind]) > limit
@@ -61,7 +60,7 @@ def _changing_faces(flow: Flow, boundaries: BoundaryTables) -> Array:
 
     # The method of images makes flat mirrors along the flow invisible, and likewise plain periodicity.
     normals = mesh.face_normals[outer]
-    velocity = to_host(flow.velocity)[mesh.owner[outer]] @ boundaries.free
+    velocity = flow.velocity[mesh.owner[outer]] @ boundaries.free
     mirror = (rules["kind"] == Kind.MIRROR) & (np.abs(dot(velocity, normals)) <= 1e-9 * norm(velocity))
     real = mirror & (norm(normals @ boundaries.free) > 0.5)
     invisible = mirror & (~real | _bound_a_convex_region(mesh.shape.points, mesh.shape.faces[outer[real]]))
