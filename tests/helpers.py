@@ -9,7 +9,7 @@ from gpu_lagtrack.validation.bench import Bench
 from gpu_lagtrack.validation.exact import CellChecker
 
 ROOT = Path(__file__).parents[1]
-COMMAND = [sys.executable, "-m", "gpu_lagtrack"]
+COMMAND = [sys.executable, "-P", "-m", "gpu_lagtrack"]
 
 
 def simulate(flow, *sources, backend="cpu", **settings):

@@ -28,7 +28,7 @@ def write(path, fields, points=POINTS, cells=None, **more):
         "pitzDaily_ensight",
         "pitzDaily_vtk/pitzDaily_282.vtm",
         "pitzDaily_vtkLegacy",
-        "windAroundBuildings_vtk",
+        pytest.param("windAroundBuildings_vtk", marks=pytest.mark.full),
     ],
 )
 def test_an_export_is_the_same_cell_by_cell(data, case, path):

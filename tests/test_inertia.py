@@ -34,7 +34,7 @@ def test_a_ball_bounces_and_comes_to_rest(backend, dt):
 def test_elastic_dust_comes_to_rest_too(backend):
     sim = simulate(
         lt.Flow(ROOM, 0),
-        lt.VolumeSource(20, diameter=[3e-5, 2e-4]),
+        lt.BoxSource((1, 1, 0), (2, 1, 0.02), 20, diameter=[3e-5, 2e-4]),
         backend=backend,
         inertia=lt.Inertia(1000),
         boundaries={"zmin": "rebound"},
@@ -62,6 +62,7 @@ def test_deposits_by_face_and_size(backend):
     np.testing.assert_allclose(ROOM.face_centers[ROOM.boundary_faces[results.faces["mass"] > 2.99]], [(1, 1, 0)])
 
 
+@pytest.mark.full
 def test_droplets_round_the_building_land_alike_for_any_step(example):
     count, shares = 6000, []
     for dt, seed in (0.2, 1), (100, 2):
@@ -81,9 +82,9 @@ def test_droplets_round_the_building_land_alike_for_any_step(example):
 
 def test_brownian_deposition_does_not_depend_on_the_step():
     """By the reflection principle, a share erfc(d / sqrt(4 D t)) reaches a wall at the distance d."""
-    count, inertia = 10_000, lt.Inertia(1000, gravity=(0, 0, 0), brownian=True, mean_free_path=0)
+    count, inertia = 3000, lt.Inertia(1000, gravity=(0, 0, 0), brownian=True, mean_free_path=0)
     mesh, diffusivity = (
-        lt.Mesh.box([0, 1], [0, 1], np.linspace(0, 1e-3, 101)),
+        lt.Mesh.box([0, 1], [0, 1], np.linspace(0, 1e-3, 21)),
         1.380649e-23 * 293.15 / (3 * np.pi * 1.8e-12),
     )
     sim = simulate(

@@ -39,6 +39,7 @@ def test_ranks_change_no_bit(tmp_path, alone, ranks):
     assert read_vtu(tmp_path / "results/particles/particles_000007.vtu").GetNumberOfPoints() == alone.counts.active
 
 
+@pytest.mark.full
 def test_a_checkpoint_resumes_on_another_number_of_ranks(tmp_path, alone):
     run(3, write_case(tmp_path, until=6.6, tables=PUFF))
     resumed = run(2, write_case(tmp_path, tables=PUFF), "--resume")

@@ -6,7 +6,7 @@ from helpers import command
 from gpu_lagtrack.validation import suite
 from gpu_lagtrack.validation.bench import Bench
 
-# These need thousands of sub-steps in a row, which is slow without compiled kernels.
+# These need thousands of sub-steps in a row, so they run on the cpu only, at full size.
 LONG = {
     "point-source",
     "couette",
@@ -16,7 +16,7 @@ LONG = {
     "layer",
     "falling",
     "plume",
-    "oscillating",
+    "periodic",
 }
 
 
@@ -25,10 +25,8 @@ def assert_passes(bench):
     assert not [check for check in bench.checks if check.passed is False]
 
 
-@pytest.mark.parametrize("name", suite.CASES)
+@pytest.mark.parametrize("name", [name for name in suite.CASES if name not in LONG])
 def test_quick(name, backend, data):
-    if backend != "cpu" and name in LONG:
-        pytest.skip("too slow here; test_backends.py shows that this backend follows the cpu")
     assert_passes(suite.run(name, backend, True, data))
 
 

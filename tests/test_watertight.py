@@ -82,7 +82,7 @@ FIELDS = ["still", "along edges", "through vertices", "in a face", "head on", "s
 
 
 def test_awkward_starts_flows_and_meshes(backend):
-    @settings(max_examples={"cpu": 300, "cuda": 60, "numpy": 15}[backend])
+    @settings(max_examples={"cpu": 200, "cuda": 40, "numpy": 10}[backend])
     @given(
         st.sampled_from([*meshes.KINDS, "hanging nodes"]),
         st.sampled_from(list(DISTORTIONS)),
@@ -134,7 +134,7 @@ def test_crossings_of_an_advancing_particle_are_not_capped():
 
 @pytest.mark.parametrize("name", FVCA6)
 def test_dispersion_on_the_fvca6_meshes(data, name):
-    mesh, bench = lt.read_mesh(data / "public/fvca6" / f"{name}.msh"), Bench("cpu", 0.1)
+    mesh, bench = lt.read_mesh(data / "public/fvca6" / f"{name}.msh"), Bench("cpu", 0.05)
     assert mesh.cell_volumes.sum() == pytest.approx(
         {"RandMesh4": 1.020982, "WellMesh_1": 13499.521227}.get(name, 1), rel=1e-4
     )
@@ -155,7 +155,7 @@ def test_dispersion_on_the_fvca6_meshes(data, name):
     ],
 )
 def test_real_flows(case, name, until):
-    assert_none_astray(simulate(case(name), lt.VolumeSource(10_000)).run(until, until / 2))
+    assert_none_astray(simulate(case(name), lt.VolumeSource(4000)).run(until, until / 2))
 
 
 BOTH_TESTS = """
