@@ -87,8 +87,10 @@ template <class Record> LT_INLINE void exit_by_planes(Lanes& s, int i, Record ce
   const Vec target = choose(s.mode[i] == WALKING, s.target[i], choose(s.mode[i] == TRACKING, s.position[i], s.partner[i]));
   const PlaneVerdict verdict = test_planes(cell, s.partner[i], target);
   s.target.set(i, target);
-  s.clear[i] = searches ? verdict.clear : 1, s.link[i] = searches ? verdict.link : NO_LINK;
-  s.fraction[i] = searches ? verdict.fraction : 1.f, s.reach[i] = verdict.reach, s.corner[i] = -1;
+  // The triangle test keeps the count of a final track's fruitless hops, so it must see them all.
+  const int fruitless = (s.mode[i] == TRACKING) & (verdict.fraction == 0);
+  s.clear[i] = searches ? verdict.clear & ~fruitless : 1, s.link[i] = searches ? verdict.link : NO_LINK;
+  s.fraction[i] = searches ? greater(verdict.fraction, float(fruitless)) : 1.f, s.reach[i] = verdict.reach, s.corner[i] = -1;
 }
 
 // The second half. A final track that stops gaining ground starts ever further inside its cells and

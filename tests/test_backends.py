@@ -57,7 +57,12 @@ def test_same_trajectories_and_tallies(variant, cupy):
 
 @pytest.mark.parametrize(
     ("name", "until"),
-    [("pitzDaily", 5e-3), ("windAroundBuildings", 10), ("pipeCyclic", 2), ("wedgeJet", 0.05)],
+    [
+        ("pitzDaily", 5e-3),
+        pytest.param("windAroundBuildings", 10, marks=pytest.mark.full),
+        ("pipeCyclic", 2),
+        ("wedgeJet", 0.05),
+    ],
 )
 def test_numpy_and_cpu_agree_on_real_flows(case, name, until):
     cpu, reference = (

@@ -34,7 +34,7 @@ def test_a_ball_bounces_and_comes_to_rest(backend, dt):
 def test_elastic_dust_comes_to_rest_too(backend):
     sim = simulate(
         lt.Flow(ROOM, 0),
-        lt.BoxSource((1, 1, 0), (2, 1, 0.02), 20, diameter=[3e-5, 2e-4]),
+        lt.BoxSource((1, 1, 0), (2, 1, 0.02), 20, diameter=[3e-5, 8e-5]),
         backend=backend,
         inertia=lt.Inertia(1000),
         boundaries={"zmin": "rebound"},

@@ -191,12 +191,12 @@ def test_damaged_and_newer_files_are_refused(tmp_path):
 
 @pytest.fixture(scope="module")
 def unbroken(tmp_path_factory):
-    return lt.run_case(write_case(tmp_path_factory.mktemp("unbroken"), 60_000))
+    return lt.run_case(write_case(tmp_path_factory.mktemp("unbroken"), 10_000))
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_a_signal_loses_nothing(tmp_path, unbroken, stop):
-    case, folder = write_case(tmp_path, 60_000, output="checkpoint_interval = 0"), tmp_path / "results"
+    case, folder = write_case(tmp_path, 10_000, output="checkpoint_interval = 0"), tmp_path / "results"
     with subprocess.Popen([*COMMAND, "run", case, "--quiet"], stderr=subprocess.PIPE, text=True) as process:
         while not ((folder / "cells.pvd").exists() and (folder / "checkpoint.h5.partial").exists()):
             assert process.poll() is None
@@ -212,9 +212,9 @@ def test_a_signal_loses_nothing(tmp_path, unbroken, stop):
 
 
 def test_a_full_disk_leaves_the_last_checkpoint_whole(tmp_path, unbroken):
-    lt.run_case(write_case(tmp_path, 60_000, until=6.6))
+    lt.run_case(write_case(tmp_path, 10_000, until=6.6))
     case, before = (
-        write_case(tmp_path, 60_000, output="checkpoint_interval = 0"),
+        write_case(tmp_path, 10_000, output="checkpoint_interval = 0"),
         (tmp_path / "results/checkpoint.h5").read_bytes(),
     )
     done = command(

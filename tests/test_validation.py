@@ -17,6 +17,7 @@ LONG = {
     "falling",
     "plume",
     "periodic",
+    "oscillating",
 }
 
 

@@ -146,7 +146,7 @@ def test_dispersion_on_the_fvca6_meshes(data, name):
     ("name", "until"),
     [
         ("pitzDaily", 0.02),
-        ("windAroundBuildings", 30),
+        pytest.param("windAroundBuildings", 30, marks=pytest.mark.full),
         ("pipeCyclic", 3),
         ("channel", 0.2),
         ("channel1D", 0.05),

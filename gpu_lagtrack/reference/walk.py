@@ -167,7 +167,7 @@ def cross(p: Context, s: Swarm, i: Array) -> None:
 def find_exit(p: Context, s: Swarm, i: Array) -> None:
     clear, s.link[i], s.fraction[i], s.reach[i] = crossing.by_planes(p, s.cell[i], s.partner[i], s.target[i])
     s.corner[i] = -1
-    i = i[~clear]
+    i = i[~clear | ((s.mode[i] == Mode.TRACKING) & (s.fraction[i] == 0))]  # fruitless hops are counted below
     if not len(i):
         return
     record, start, tracking = p.cells[s.cell[i]], s.partner[i], s.mode[i] == Mode.TRACKING
