@@ -33,6 +33,8 @@ def has_gpu():
 @pytest.fixture
 def stand_in(monkeypatch):
     has_gpu()  # asks the real CuPy, before it is hidden
+    for name in [name for name in sys.modules if name.startswith(("cupy.", "cupyx"))]:
+        monkeypatch.delitem(sys.modules, name)  # its lazy parts would load against the stand-in
     monkeypatch.setitem(sys.modules, "cupy", fake_cupy)
     fake_cupy.traffic.clear()
     return fake_cupy
