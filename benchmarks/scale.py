@@ -7,6 +7,7 @@ import re
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,24 @@ import gpu_lagtrack as lt
 
 def memory(name: str) -> int:
     return 1024 * int(re.search(rf"{name}:\s*(\d+)", Path("/proc/self/status").read_text())[1])
+
+
+def one_and_all_ranks() -> dict[str, float]:
+    """In turns within one job, so that both see the same machine."""
+    from mpi4py import MPI
+
+    def seconds(comm: object) -> float:
+        sim = lt.Simulation(outside_case("pitzDaily"), [lt.VolumeSource(3e5)], backend="cpu", threads=1, comm=comm)
+        return timed(sim.run, 7.8e-3, 2.6e-3)
+
+    world, gains = MPI.COMM_WORLD, []
+    for _ in range(9):
+        alone = seconds(None) if world.rank == 0 else 0
+        arrived = world.Ibarrier()
+        while not arrived.Test():
+            time.sleep(0.01)  # a blocking wait would keep the other core busy
+        gains.append(alone / seconds(world))
+    return {"gain": float(np.median(gains))} if world.rank == 0 else {}
 
 
 def measure(job: str, *numbers: float) -> dict[str, float]:
@@ -46,13 +65,7 @@ def measure(job: str, *numbers: float) -> dict[str, float]:
     if job == "compile":
         return {"setup": timed(lambda: lt.Simulation(isotropic(2), [lt.VolumeSource(1)], **settings))}
     if job == "ranks":
-        from mpi4py import MPI
-
-        sim = lt.Simulation(
-            outside_case("pitzDaily"), [lt.VolumeSource(1e6)], threads=1, comm=MPI.COMM_WORLD, **settings
-        )
-        seconds = timed(sim.run, 7.8e-3, 2.6e-3)
-        return {"run": seconds} if MPI.COMM_WORLD.rank == 0 else {}
+        return one_and_all_ranks()
     flow = lt.Flow(lt.Mesh.box([0, 1, 2], [0, 1], [0, 1]), (5, 0, 0), sigma=0.1, timescale=4)
     source = lt.PointSource((0.5, 0.5, 0.5), numbers[0])
     sim = lt.Simulation(
@@ -118,8 +131,8 @@ def growth() -> None:
 
 def ranks() -> None:
     mpiexec = str(Path(sys.executable).with_name("mpiexec"))
-    gain = np.median([np.divide(*(child("ranks", launcher=(mpiexec, "-n", n))["run"] for n in "12")) for _ in range(3)])
-    row("two MPI ranks, `pitzDaily`, 1e6 particles", f"{gain:.2f} times one", "1.8", gain >= 1.8)
+    gain = child("ranks", launcher=(mpiexec, "-n", "2"))["gain"]
+    row("two MPI ranks, `pitzDaily`, 300,000 particles", f"{gain:.2f} times one", "1.8", gain >= 1.8)
 
 
 def batches() -> None:
