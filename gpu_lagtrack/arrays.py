@@ -51,6 +51,13 @@ def expand(starts: Array, counts: Array) -> tuple[Array, Array]:
     return row, np.arange(len(row)) + (starts - offsets_of(counts)[:-1])[row]
 
 
+def next_in_ring(values: Array, offsets: Array) -> Array:
+    """For lists laid end to end: each element's successor, the first following the last."""
+    following = np.roll(values, -1)
+    following[offsets[1:] - 1] = values[offsets[:-1]]
+    return following
+
+
 def sum_by(group: Array, values: Array, size: int) -> Array:
     """Sum scalars or rows by their group number."""
     if values.ndim == 1:

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ..arrays import Array, expand, norm, offsets_of
+from ..arrays import Array, expand, next_in_ring, norm, offsets_of
 from ..boundaries import Boundary
 from ..errors import InputError
 from ..mesh.connect import LooseFaces, connect, standard_faces
@@ -134,8 +134,7 @@ def _extrude(points: Array, outlines: list[LooseFaces], depth: float) -> tuple[A
     step, n = np.eye(3)[int(spans.argmin())] * depth / 2, len(points)
     loose = []
     for cell, counts, corners in outlines:
-        offsets, following = offsets_of(counts), np.roll(corners, -1)
-        following[offsets[1:] - 1] = corners[offsets[:-1]]
+        following = next_in_ring(corners, offsets_of(counts))
         walls = np.c_[corners, following, following + n, corners + n].ravel()
         loose += [
             (cell, counts, corners),

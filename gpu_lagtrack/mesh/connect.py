@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array, expand, offsets_of
+from ..arrays import Array, expand, next_in_ring, offsets_of
 from ..errors import InputError
 
 # Outward faces of the standard cells, in VTK's order of corners.
@@ -49,9 +49,7 @@ def connect(parts: list[LooseFaces]) -> tuple[Array, Array, Array, Array]:
 def _without_collapsed(cell: Array, counts: Array, corners: Array) -> LooseFaces:
     """Solvers write prisms as hexahedra with repeated points: drop the repeats and the dead faces."""
     offsets = offsets_of(counts)
-    following = np.roll(corners, -1)
-    following[offsets[1:] - 1] = corners[offsets[:-1]]
-    distinct = corners != following
+    distinct = corners != next_in_ring(corners, offsets)
     if distinct.all():
         return cell, counts, corners
     remaining = np.add.reduceat(distinct.astype(np.int64), offsets[:-1])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, cross, dot, expand, offsets_of, sum_by, take_vectors
+from ..arrays import Array, cross, dot, expand, next_in_ring, offsets_of, sum_by, take_vectors
 from ..layout import FOLDED, THIN_FOLD
 from .orientation import next_corner
 
@@ -48,8 +48,7 @@ class Polyhedra:
     def fans(self, faces: Array) -> Triangles:
         first, count = self.faces["first"][faces], self.faces["count"][faces]
         row, corner = expand(first, count)
-        following = corner + 1
-        following[offsets_of(count)[1:] - 1] = first
+        following = next_in_ring(corner, offsets_of(count))
         return Triangles(row, corner, *self._vertices(faces[row], corner, following))
 
     def triangle(self, faces: Array, corner: Array) -> tuple[Array, Array, Array]:
