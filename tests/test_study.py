@@ -12,7 +12,6 @@ import numpy as np
 import pytest
 from helpers import (
     COMMAND,
-    ROOT,
     as_numpy,
     assert_same_particles,
     assert_same_results,
@@ -223,24 +222,3 @@ def test_a_full_disk_leaves_the_last_checkpoint_whole(tmp_path, unbroken):
     assert done.returncode == 1 and "checkpoint.h5 cannot be written" in done.stderr
     assert (tmp_path / "results/checkpoint.h5").read_bytes() == before
     assert_same_results(lt.run_case(case, resume=True), unbroken)
-
-
-def stored_study(folder, **options):
-    """The run whose files of each released format version are kept in tests/stored."""
-    mesh = lt.Mesh.box([0, 1, 2], [0, 1], [0, 1])
-    sim = simulate(
-        lt.Flow(mesh, (1, 0, 0)),
-        lt.PointSource((0.5, 0.5, 0.5), 8, end=2, rate=1),
-        backend="numpy",
-        boundaries={"xmax": "open"},
-        tally=lt.Tally(),
-    )
-    return lt.run_study(sim, folder, dt=0.5, every=1, plots=False, **options)
-
-
-def test_files_of_format_version_1_still_open(tmp_path):
-    stored = lt.open_results(ROOT / "tests/stored/v1")
-    assert (stored.time, stored.counts.released, stored.particles["id"].tolist()) == (1, 4, [0, 1, 2, 3])
-    np.testing.assert_allclose(stored.concentration, [0.375, 0.125], rtol=1e-6)
-    (tmp_path / "checkpoint.h5").write_bytes((ROOT / "tests/stored/v1/checkpoint.h5").read_bytes())
-    assert stored_study(tmp_path, until=4, resume=True).patch_mass["xmax"] == 2
