@@ -8,7 +8,7 @@ from cuda.bindings import nvrtc
 
 import gpu_lagtrack as lt
 from gpu_lagtrack.backends.cuda import OPTIONS, CudaBackend, cuda_source
-from gpu_lagtrack.layout import Features, Scheme
+from gpu_lagtrack.base.layout import Features, Scheme
 
 VARIANTS = {
     "tracer (default)": Features(),

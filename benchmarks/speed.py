@@ -14,7 +14,7 @@ from common import RUNS, header, isotropic, outside_case, row, timed
 import gpu_lagtrack as lt
 from gpu_lagtrack.backends.compiler import load_library
 from gpu_lagtrack.backends.cpu import host_source
-from gpu_lagtrack.layout import Features
+from gpu_lagtrack.base.layout import Features
 from gpu_lagtrack.validation.steps import PUFFS, total_variation
 
 # Six Philox normals and the update, with the product's own vectorised code and without a mesh.

@@ -4,8 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .boundaries import Periodic, Rebound
-    from .case.loader import run_case
+    from .base.resources import example_path
     from .errors import (
         BackendError,
         InputError,
@@ -14,19 +13,20 @@ if TYPE_CHECKING:
         LagtrackWarning,
         LostParticlesError,
     )
-    from .flow import Flow, FlowSeries
     from .io.readers import read_flow, read_mesh, read_series
     from .io.seeds import read_seeds
+    from .mesh.boundaries import Periodic, Rebound
     from .mesh.mesh import Mesh
-    from .models import Inertia, SimplifiedLangevin, WellMixed
-    from .particles import Counts, Finished, Particles
-    from .resources import example_path
-    from .results import Results, open_results
+    from .problem.flow import Flow, FlowSeries
+    from .problem.models import Inertia, SimplifiedLangevin, WellMixed
+    from .problem.sizes import LogNormal, RosinRammler, SizeList
+    from .problem.sources import BoxSource, PatchSource, PointSource, Seeds, SphereSource, VolumeSource
+    from .results.results import Results, open_results
     from .simulation import Simulation
-    from .sizes import LogNormal, RosinRammler, SizeList
-    from .sources import BoxSource, PatchSource, PointSource, Seeds, SphereSource, VolumeSource
-    from .study import run_study
-    from .tallies import Tally
+    from .study.case.loader import run_case
+    from .study.runner import run_study
+    from .tracking.particles import Counts, Finished, Particles
+    from .tracking.tallies import Tally
     from .version import __version__
 
 __all__ = [
@@ -72,8 +72,9 @@ __all__ = [
 
 # The modules that define those names, lightest first. Each is imported when a name first needs it.
 _MODULES = (
-    "version resources errors boundaries mesh.mesh flow models sizes sources tallies particles results simulation "
-    "io.seeds io.readers study case.loader"
+    "version base.resources errors mesh.boundaries mesh.mesh problem.flow problem.models problem.sizes "
+    "problem.sources tracking.tallies tracking.particles results.results simulation io.seeds io.readers "
+    "study.runner study.case.loader"
 )
 
 

@@ -1,5 +1,5 @@
 """``python -m gpu_lagtrack``."""
 
-from .cli import main
+from .cli.commands import main
 
 main()

@@ -7,25 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from . import checks
-from .arrays import Array, format_point
-from .boundaries import Boundary
-from .engine import Engine
+from .base import checks
+from .base.arrays import Array, format_point
+from .base.layout import Counter, State
+from .base.progress import progress_bar
+from .base.ranks import Team
 from .errors import InputError, LostParticlesError, warn
-from .flow import Flow, FlowSeries, check_same_mesh
-from .history import CLOUD_SUMS, History
-from .layout import Counter, State
-from .models import Inertia, Model, WellMixed
-from .particles import Counts, Finished, Particles, active_particles, finished_particles
-from .problem import Problem
-from .progress import progress_bar
-from .results import Results
-from .schedule import Grid
-from .sources import Source
-from .store import select
-from .summary import summarise
-from .tallies import Tally
-from .team import Team
+from .mesh.boundaries import Boundary
+from .problem.flow import Flow, FlowSeries, check_same_mesh
+from .problem.models import Inertia, Model, WellMixed
+from .problem.problem import Problem
+from .problem.sources import Source
+from .results.results import Results
+from .results.summary import summarise
+from .tracking.engine import Engine
+from .tracking.history import CLOUD_SUMS, History
+from .tracking.particle_blocks import select
+from .tracking.particles import Counts, Finished, Particles, active_particles, finished_particles
+from .tracking.schedule import Grid
+from .tracking.tallies import Tally
 
 LEG_SECONDS = 0.5  # between two looks at a run that is watched
 MOST_SAMPLES = 10**6

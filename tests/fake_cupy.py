@@ -12,8 +12,8 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from gpu_lagtrack import layout
 from gpu_lagtrack.backends.compiler import load_library
+from gpu_lagtrack.base import layout
 
 FUNCTIONS = {
     "argsort",

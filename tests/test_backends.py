@@ -9,10 +9,10 @@ import pytest
 from helpers import assert_none_astray, assert_same_particles, assert_same_results, duct, simulate
 
 import gpu_lagtrack as lt
-from gpu_lagtrack import store
 from gpu_lagtrack.backends import compiler
 from gpu_lagtrack.backends.cpu import CpuBackend
-from gpu_lagtrack.doctor import agreement
+from gpu_lagtrack.cli.doctor import agreement
+from gpu_lagtrack.tracking import particle_blocks
 
 DROPS = {
     "inertia": lt.Inertia(1000, brownian=True),
@@ -80,9 +80,9 @@ def test_agreement_notices_another_seed():
 def test_threads_blocks_and_pauses_change_no_bit(monkeypatch):
     one = run("tally", "cpu", threads=1)
     monkeypatch.setattr(CpuBackend, "budget", 3)
-    monkeypatch.setattr(store, "BLOCK_SIZE", 700)
-    monkeypatch.setattr("gpu_lagtrack.engine.BLOCK_SIZE", 700)
-    monkeypatch.setattr("gpu_lagtrack.engine.SUBSTEPS_BETWEEN_SORTS", 1)
+    monkeypatch.setattr(particle_blocks, "BLOCK_SIZE", 700)
+    monkeypatch.setattr("gpu_lagtrack.tracking.engine.BLOCK_SIZE", 700)
+    monkeypatch.setattr("gpu_lagtrack.tracking.engine.SUBSTEPS_BETWEEN_SORTS", 1)
     for threads in 2, 5:
         many = run("tally", "cpu", threads=threads)
         assert_same_particles(one.particles, many.particles)

@@ -50,7 +50,7 @@ def test_errors_are_one_message(tmp_path):
 
 
 def test_doctor(cupy):
-    from gpu_lagtrack import doctor
+    from gpu_lagtrack.cli import doctor
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(doctor, "PARTICLES", dict.fromkeys(doctor.PARTICLES, 1000))

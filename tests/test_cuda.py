@@ -13,7 +13,7 @@ from helpers import ROOT, assert_same_particles, duct, simulate
 import gpu_lagtrack as lt
 from gpu_lagtrack import backends
 from gpu_lagtrack.backends.base import pack_arguments
-from gpu_lagtrack.layout import Features, Scheme
+from gpu_lagtrack.base.layout import Features, Scheme
 
 sys.path.insert(0, str(ROOT / "benchmarks"))
 needs_nvrtc = pytest.mark.skipif(sys.platform != "linux", reason="NVRTC is installed on Linux only")

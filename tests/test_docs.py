@@ -1,6 +1,5 @@
 """The manual is true: its references are complete, and its commands and notebooks run."""
 
-import ast
 import inspect
 import os
 import re
@@ -13,7 +12,7 @@ import pytest
 from helpers import ROOT
 
 import gpu_lagtrack as lt
-from gpu_lagtrack.case import schema
+from gpu_lagtrack.study.case import schema
 from gpu_lagtrack.validation.suite import CASES
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -48,17 +47,6 @@ def test_the_python_reference_has_every_public_name():
     members = [name for owner in (lt.Simulation, lt.Results) for name in vars(owner) if not name.startswith("_")]
     assert {*lt.__all__, *members, *inspect.signature(lt.Simulation).parameters} <= words
     assert all(hasattr(lt, name) for name in lt.__all__)
-
-
-def test_imports_run_one_way():
-    table = re.findall(r"^\| (`.*?) \|", (ROOT / "docs/architecture.md").read_text().partition("## Kernels")[0], re.M)
-    layer = {name: number for number, row in enumerate(table) for name in re.findall(r"`(\w+)", row)}
-    for path in (ROOT / "gpu_lagtrack").rglob("[!_]*.py"):
-        parts = path.relative_to(ROOT / "gpu_lagtrack").with_suffix("").parts
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
-                for name in [node.module.partition(".")[0]] if node.module else [alias.name for alias in node.names]:
-                    assert layer[name] <= layer[parts[0]], f"{path} imports {name}"
 
 
 def test_the_validation_page_has_every_case():

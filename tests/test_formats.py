@@ -9,7 +9,8 @@ import pytest
 from helpers import assert_none_astray, simulate
 
 import gpu_lagtrack as lt
-from gpu_lagtrack.io import through_vtk, vtk_cells, vtu
+from gpu_lagtrack.io import through_vtk
+from gpu_lagtrack.io.writers import vtk_cells, vtu
 from gpu_lagtrack.validation import meshes
 
 POINTS, HEXAHEDRA = meshes.lattice(*[np.arange(3.0)] * 3)

@@ -9,11 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from gpu_lagtrack import philox, wide
 from gpu_lagtrack.backends.base import kernel_source
 from gpu_lagtrack.backends.compiler import load_library
-from gpu_lagtrack.layout import PARAMETERS, Features
-from gpu_lagtrack.reference import propagator
+from gpu_lagtrack.backends.reference import propagator
+from gpu_lagtrack.base import exact_sums, philox
+from gpu_lagtrack.base.layout import PARAMETERS, Features
 
 # The known answers of Random123: counter, key, output.
 KNOWN = [
@@ -113,12 +113,12 @@ def test_tallies_carry_into_the_high_word(probes, values):
     parameters["low"], parameters["high"] = compiled[0].ctypes.data, compiled[1].ctypes.data
     for value in values:
         probes.add(ctypes.c_void_p(parameters.ctypes.data), ctypes.c_double(value))
-    wide.add_at(*reference, np.zeros(len(values), int), np.array(values))
+    exact_sums.add_at(*reference, np.zeros(len(values), int), np.array(values))
     total = sum(map(round, values))
-    assert wide.to_integers(*reference)[0] == total
-    assert wide.to_integers(*compiled)[0] == total
-    assert wide.to_float(*reference)[0] == pytest.approx(total, rel=1e-15)
+    assert exact_sums.to_integers(*reference)[0] == total
+    assert exact_sums.to_integers(*compiled)[0] == total
+    assert exact_sums.to_float(*reference)[0] == pytest.approx(total, rel=1e-15)
 
 
 def test_exact_sums_do_not_cancel():
-    assert wide.exact_sum(np.array([1e12, 2.0**-70, -1e12])) == 2**10
+    assert exact_sums.exact_sum(np.array([1e12, 2.0**-70, -1e12])) == 2**10

@@ -214,7 +214,7 @@ def test_batches_give_the_same_tallies(backend):
 
 
 def test_memory_follows_the_active_particles(monkeypatch):
-    monkeypatch.setattr("gpu_lagtrack.engine.BLOCK_SIZE", 1000)
+    monkeypatch.setattr("gpu_lagtrack.tracking.engine.BLOCK_SIZE", 1000)
     sim, slots = simulate(duct(), lt.PatchSource("xmin", 50_000, end=500)), []
     add = sim._engine.store.add
     monkeypatch.setattr(sim._engine.store, "add", lambda block: add(block) or slots.append(sim._engine.store.slots))

@@ -23,8 +23,8 @@ from helpers import (
 )
 
 import gpu_lagtrack as lt
-from gpu_lagtrack import checkpoint
-from gpu_lagtrack.io import vtk_cells, vtu
+from gpu_lagtrack.io.writers import vtk_cells, vtu
+from gpu_lagtrack.study import checkpoint
 from gpu_lagtrack.validation import meshes
 
 ODD_NAME = '_a <b> & "$c^$" é'
@@ -102,8 +102,8 @@ def test_vtk_sees_the_same_cells(tmp_path, kind):
 
 
 def test_a_snapshot_without_particles_or_in_several_pieces_opens(tmp_path, monkeypatch):
-    for module in "engine", "store":
-        monkeypatch.setattr(f"gpu_lagtrack.{module}.BLOCK_SIZE", 40)
+    for module in "engine", "particle_blocks":
+        monkeypatch.setattr(f"gpu_lagtrack.tracking.{module}.BLOCK_SIZE", 40)
     results = lt.run_study(simulate(duct(), lt.VolumeSource(100, start=0.5)), tmp_path, until=0.5, dt=0.5)
     assert [read_vtu(file).GetNumberOfPoints() for file in series(tmp_path / "particles.pvd").values()] == [
         0,

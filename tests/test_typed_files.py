@@ -5,7 +5,7 @@ import pytest
 from helpers import write_case
 
 import gpu_lagtrack as lt
-from gpu_lagtrack.case.loader import Case
+from gpu_lagtrack.study.case.loader import Case
 
 PLAIN = "x,y,z\n1.5,2,3\n-4,5e-1,6\n"
 

@@ -55,7 +55,7 @@ def test_the_command_prints_draws_and_reports_failure(tmp_path, monkeypatch):
 
     from typer.testing import CliRunner
 
-    from gpu_lagtrack.cli import app
+    from gpu_lagtrack.cli.commands import app
 
     monkeypatch.setitem(suite.CASES, "wrong", lambda bench: bench.at_most("error", 2, 1))
     failed = CliRunner().invoke(app, ["validate", "wrong", "--backend", "numpy"])

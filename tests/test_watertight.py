@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 import gpu_lagtrack as lt
 from gpu_lagtrack.backends.base import kernel_source, pack_arguments
 from gpu_lagtrack.backends.compiler import load_library
-from gpu_lagtrack.layout import Features
+from gpu_lagtrack.base.layout import Features
 from gpu_lagtrack.validation import meshes, paper
 from gpu_lagtrack.validation.bench import Bench
 
@@ -202,7 +202,7 @@ def test_the_filter_agrees_with_the_plain_triangle_test(data, case, name):
 
 
 def test_a_broken_mesh_is_counted_reported_and_replayed(backend, monkeypatch):
-    monkeypatch.setattr("gpu_lagtrack.engine.PATIENCE", 30)
+    monkeypatch.setattr("gpu_lagtrack.tracking.engine.PATIENCE", 30)
     mesh = duct((4, 1, 1)).mesh
     for links in mesh.shape.sides["link"], mesh.cells["link"]:
         links[links == 3] = 0  # the way into the last cell leads back to the first

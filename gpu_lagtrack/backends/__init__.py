@@ -3,9 +3,9 @@
 import importlib.util
 import logging
 
-from .. import checks
+from ..base import checks
+from ..base.layout import Features
 from ..errors import BackendError, warn
-from ..layout import Features
 from .base import Backend
 
 NAMES = ("cuda", "cpu", "numpy")

@@ -6,10 +6,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .. import checks
-from ..arrays import Array, is_on_device, to_host
-from ..layout import PARAMETERS, PARTICLES, Features, Struct, declarations
-from ..resources import bundled
+from ..base import checks
+from ..base.arrays import Array, is_on_device, to_host
+from ..base.layout import PARAMETERS, PARTICLES, Features, Struct, declarations
+from ..base.resources import bundled
 
 Kernel = Literal["advance", "release", "rebase"]
 Block = dict[str, Array]  # some particles: an array for each of layout.PARTICLE_FIELDS

@@ -4,7 +4,7 @@ import ctypes
 import os
 from concurrent.futures import ThreadPoolExecutor, wait
 
-from ..layout import Features
+from ..base.layout import Features
 from .base import Backend, Block, Kernel, Parameters, kernel_source, pack_arguments
 from .compiler import load_library
 

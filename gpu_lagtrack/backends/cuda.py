@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, is_on_device
+from ..base.arrays import Array, is_on_device
+from ..base.layout import THREADS_PER_BLOCK, Features
 from ..errors import BackendError
-from ..layout import THREADS_PER_BLOCK, Features
 from .base import Backend, Block, Kernel, Parameters, kernel_source, pack_arguments
 
 OPTIONS = ("--std=c++17", "--fmad=false")

@@ -1,9 +1,9 @@
 """The NumPy reference as a backend."""
 
-from ..arrays import chunks
-from ..reference import release, walk
-from ..reference.context import Context
+from ..base.arrays import chunks
 from .base import Backend, Block, Kernel, Parameters
+from .reference import release, walk
+from .reference.context import Context
 
 
 class NumpyBackend(Backend):

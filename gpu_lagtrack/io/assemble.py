@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from ..arrays import Array, expand, next_in_ring, norm, offsets_of
-from ..boundaries import Boundary
+from ..base.arrays import Array, expand, next_in_ring, norm, offsets_of
 from ..errors import InputError
+from ..mesh.boundaries import Boundary
 from ..mesh.connect import LooseFaces, connect, standard_faces
 from ..mesh.mesh import UNNAMED, Mesh
 from .pieces import LINES, POINTS, POLYHEDRON, SURFACES, VOLUMES, Piece

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..base.arrays import Array
 from ..errors import InputError, suggest, warn
-from ..flow import C_MU, Flow
 from ..mesh.mesh import Mesh
+from ..problem.flow import C_MU, Flow
 from .options import ReadOptions
 
 # OpenFOAM, Fluent, STAR-CCM+, code_saturne, CFX and CGNS; in lower case, without punctuation.

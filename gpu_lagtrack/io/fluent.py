@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import offsets_of
+from ..base.arrays import offsets_of
 from . import through_vtk
 from .files import read_bytes
 from .pieces import POLYGON, Piece

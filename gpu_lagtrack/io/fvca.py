@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Array, expand, offsets_of
+from ..base.arrays import Array, expand, offsets_of
 from ..errors import InputError
 from ..mesh.mesh import Mesh
 from .files import read_bytes

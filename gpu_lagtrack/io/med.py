@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, offsets_of
+from ..base.arrays import Array, offsets_of
 from ..errors import InputError
 from . import through_meshio
 from .pieces import POLYGON, POLYHEDRON, Piece

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import checks
+from ..base import checks
 from ..errors import InputError
 
 ROLES = ("velocity", "k", "epsilon", "omega", "pressure", "density", "sigma", "timescale")

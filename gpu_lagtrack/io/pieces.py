@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arrays import Array, expand, sum_by
+from ..base.arrays import Array, expand, sum_by
 from ..mesh.connect import LooseFaces
 
 POLYGON, PIXEL, POLYHEDRON = 7, 8, 42

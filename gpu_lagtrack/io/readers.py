@@ -3,10 +3,10 @@
 import os
 from pathlib import Path
 
-from ..arrays import Array
+from ..base.arrays import Array
 from ..errors import InputError
-from ..flow import Flow, FlowSeries
 from ..mesh.mesh import Mesh
+from ..problem.flow import Flow, FlowSeries
 from . import fvca
 from .assemble import assemble
 from .field_names import assemble_flow

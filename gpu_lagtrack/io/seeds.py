@@ -8,9 +8,9 @@ from typing import Unpack
 
 import numpy as np
 
-from .. import checks
+from ..base import checks
 from ..errors import InputError
-from ..sources import Release, Seeds
+from ..problem.sources import Release, Seeds
 from .files import UnknownEncodingError, blaming, existing, plain_lines, read_bytes, read_text
 
 ALIASES = {

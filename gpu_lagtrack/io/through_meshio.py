@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, offsets_of
+from ..base.arrays import Array, offsets_of
 from ..errors import InputError
 from .pieces import Piece
 

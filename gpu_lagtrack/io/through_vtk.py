@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import expand
+from ..base.arrays import expand
 from ..errors import InputError
 from .pieces import Piece
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array, expand, next_in_ring, offsets_of
+from ..base.arrays import Array, expand, next_in_ring, offsets_of
 from ..errors import InputError
 
 # Outward faces of the standard cells, in VTK's order of corners.

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Array, aligned_zeros, chunks, dot, expand, norm, take_vectors, unit
-from ..layout import CELL, NO_LINK, SLOTS
-from ..single import madd, single
+from ..base.arrays import Array, aligned_zeros, chunks, dot, expand, norm, take_vectors, unit
+from ..base.float32 import madd, single
+from ..base.layout import CELL, NO_LINK, SLOTS
 from .polyhedra import Polyhedra
 
 SINGLE_PRECISION = 1e-6  # covers the rounding of a plane test, relative to the cell's extent

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Array, aligned_zeros, chunks, cross, dot, norm, take_vectors, unit
+from ..base.arrays import Array, aligned_zeros, chunks, cross, dot, norm, take_vectors, unit
+from ..base.layout import FACE, FOLDED, SIDE
 from ..errors import InputError
-from ..layout import FACE, FOLDED, SIDE
 
 
 def measure_faces(points: Array, offsets: Array, corners: Array) -> tuple[Array, Array]:

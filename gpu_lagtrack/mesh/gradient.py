@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arrays import Array, dot, sum_by
+from ..base.arrays import Array, dot, sum_by
 
 if TYPE_CHECKING:
     from .mesh import Mesh

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, chunks, dot
+from ..base.arrays import Array, chunks, dot
 from .cores import SKEW, plane_values
 from .polyhedra import Polyhedra
 

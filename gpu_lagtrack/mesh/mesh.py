@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..arrays import Array, format_point, offsets_of
-from ..boundaries import Boundary
+from ..base import checks
+from ..base.arrays import Array, format_point, offsets_of
+from ..base.layout import FIRST_BOUNDARY
 from ..errors import InputError
-from ..layout import FIRST_BOUNDARY
 from . import generators
+from .boundaries import Boundary
 from .cores import build_cells
 from .geometry import list_sides, measure_cells, measure_faces
 from .gradient import LeastSquares

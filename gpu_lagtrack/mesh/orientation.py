@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array, chunks, dot, expand, sum_by
+from ..base.arrays import Array, chunks, dot, expand, sum_by
 from ..errors import InputError
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, cross, dot, expand, next_in_ring, offsets_of, sum_by, take_vectors
-from ..layout import FOLDED, THIN_FOLD
+from ..base.arrays import Array, cross, dot, expand, next_in_ring, offsets_of, sum_by, take_vectors
+from ..base.layout import FOLDED, THIN_FOLD
 from .orientation import next_corner
 
 

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..flow import Flow, FlowSeries
 from ..io.readers import read_flow
 from ..mesh.mesh import Mesh
+from ..problem.flow import Flow, FlowSeries
+from ..problem.sources import Source
 from ..simulation import Simulation
-from ..sources import Source
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

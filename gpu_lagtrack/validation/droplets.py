@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..flow import Flow, FlowSeries
+from ..base.arrays import Array
+from ..base.philox import normals
 from ..mesh.mesh import Mesh
-from ..models import Inertia, SimplifiedLangevin
-from ..philox import normals
-from ..sources import PatchSource, PointSource, Seeds
+from ..problem.flow import Flow, FlowSeries
+from ..problem.models import Inertia, SimplifiedLangevin
+from ..problem.sources import PatchSource, PointSource, Seeds
 from . import exact
 from .bench import SEED, Bench, cube, empty
 

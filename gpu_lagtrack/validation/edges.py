@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..boundaries import Periodic
-from ..flow import Flow
+from ..mesh.boundaries import Periodic
 from ..mesh.mesh import Mesh
-from ..models import SimplifiedLangevin
-from ..sources import PointSource, Seeds, VolumeSource
+from ..problem.flow import Flow
+from ..problem.models import SimplifiedLangevin
+from ..problem.sources import PointSource, Seeds, VolumeSource
 from .bench import Bench, cube
 from .exact import moment_errors, tracer_moments
 from .meshes import sector

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..flow import Flow
+from ..base.arrays import Array
 from ..mesh.mesh import Mesh
-from ..sources import PointSource, Seeds, VolumeSource
+from ..problem.flow import Flow
+from ..problem.sources import PointSource, Seeds, VolumeSource
 from . import meshes
 from .bench import STANDARD_ERRORS, Bench, empty
 from .exact import CellChecker, moment_errors, tracer_moments

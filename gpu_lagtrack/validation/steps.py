@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ..arrays import Array
-from ..flow import Flow
+from ..base.arrays import Array
+from ..base.resources import example_path
 from ..io.readers import read_flow
 from ..mesh.mesh import Mesh
-from ..particles import Particles
-from ..resources import example_path
-from ..sources import PatchSource, PointSource, Source, VolumeSource
-from ..tallies import Tally
+from ..problem.flow import Flow
+from ..problem.sources import PatchSource, PointSource, Source, VolumeSource
+from ..tracking.particles import Particles
+from ..tracking.tallies import Tally
 from .bench import SEED, Bench, cube, empty
 from .exact import CellChecker, tracer_moments
 

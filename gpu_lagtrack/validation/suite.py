@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from .. import backends, checks
+from .. import backends
+from ..base import checks
+from ..base.layout import Features, Scheme
 from ..io.files import atomic, existing
-from ..layout import Features, Scheme
 from . import droplets, edges, paper, steps
 from .bench import Bench
 

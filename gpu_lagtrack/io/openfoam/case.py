@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array, dot, norm
+from ...base.arrays import Array, dot, norm
 from ...errors import InputError, MissingFileError, suggest
-from ...flow import Flow
 from ...mesh.mesh import Mesh
+from ...problem.flow import Flow
 from ..field_names import assemble_flow
 from ..files import PARTIAL, blaming
 from ..options import ReadOptions, pick_time

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
+from ...base.arrays import Array
 from ...errors import InputError, MissingFileError
 from ..files import read_bytes
 

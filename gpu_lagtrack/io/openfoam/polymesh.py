@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ...arrays import Array, expand, offsets_of
-from ...boundaries import Boundary, Periodic, Unsupported
+from ...base.arrays import Array, expand, offsets_of
 from ...errors import InputError
+from ...mesh.boundaries import Boundary, Periodic, Unsupported
 from ...mesh.mesh import Mesh
 from ..files import blaming
 from .parser import Dictionary, FoamFile, find

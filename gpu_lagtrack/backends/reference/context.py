@@ -1,0 +1,66 @@
+"""What the reference's functions work on: the run's constants, and the particles in flight."""
+
+from dataclasses import dataclass, fields
+from enum import IntEnum
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from ...base.arrays import Array, dot
+from ...base.layout import COEFFICIENTS, Features
+from ...mesh.polyhedra import Polyhedra
+
+
+class Context(SimpleNamespace):
+    """The kernels' parameters by name, with the run's features."""
+
+    def __init__(self, features: Features, parameters: dict[str, Any]) -> None:
+        super().__init__(**parameters)
+        self.features = features
+        self.shape = Polyhedra(*(parameters[name] for name in ("points", "corners", "faces", "first_side", "sides")))
+        self.flow = parameters["flow"].view(COEFFICIENTS.dtype).ravel()
+        self.next_flow = parameters["next_flow"].view(COEFFICIENTS.dtype).ravel()
+
+    def in_plane(self, vectors: Array) -> Array:
+        return dot(np.reshape(self.free, (3, 3)), vectors[..., None, :]) if self.features.flat else vectors
+
+
+class Mode(IntEnum):
+    WALKING = 0
+    UNSPLIT = 1
+    TRACKING = 2
+    RESTING = 3
+
+
+@dataclass
+class Local:
+    """The coefficients that some particles see."""
+
+    mean: Array
+    drift: Array
+    rate: Array
+    sigma: Array
+    spread: Array
+    window: Array
+
+    def __getitem__(self, rows: Array) -> "Local":
+        return Local(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    def __setitem__(self, rows: Array, other: "Local") -> None:
+        for field in fields(self):
+            getattr(self, field.name)[rows] = getattr(other, field.name)
+
+
+class Swarm(SimpleNamespace):
+    """A block's own arrays, with vectors as rows, and the state of the walk beside them."""
+
+    local: Local
+
+    def __init__(self, block: dict[str, Array]) -> None:
+        super().__init__(**{name: array.T for name, array in block.items()})
+        n = len(self.id)
+        self.partner, self.target = np.zeros((2, n, 3))
+        self.window_start, self.window_end, self.nearest, self.fraction, self.reach = np.zeros((5, n))
+        self.link, self.corner, self.stalls, self.window_draws = np.zeros((4, n), np.int64)
+        self.mode = np.full(n, Mode.RESTING)

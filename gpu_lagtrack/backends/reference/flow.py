@@ -1,0 +1,72 @@
+"""The coefficients that a particle sees, and what becomes of its velocity when they change."""
+
+from dataclasses import fields
+
+import numpy as np
+
+from ...base.arrays import Array
+from ...base.float32 import single
+from ...base.layout import LAMINAR_RATE, MOST_DEVIATIONS, WINDOWS_PER_FRAME
+from .context import Context, Local, Swarm
+
+
+def frame(coefficients: Array, cells: Array) -> Local:
+    rows = coefficients[cells]
+    return Local(*(rows[field.name].copy() for field in fields(Local)))
+
+
+def local_flow(p: Context, cells: Array, time: Array) -> Local:
+    a = frame(p.flow, cells)
+    if not p.features.unsteady:
+        return a
+    b, span = frame(p.next_flow, cells), p.frame_end - p.frame_start
+    share = (time - p.frame_start) / span
+    to = single(share).clip(0, 1)
+    return Local(
+        a.mean + share[:, None] * (b.mean - a.mean),
+        (1 - to[:, None]) * a.drift + to[:, None] * b.drift,
+        1 / ((1 - to) / a.rate + to / b.rate),
+        (1 - to) * a.sigma + to * b.sigma,
+        a.spread + single(share) * (b.spread - a.spread),
+        np.minimum(np.minimum(a.window, b.window), np.float32(span / WINDOWS_PER_FRAME)),
+    )
+
+
+def has_eddies(rate: Array) -> Array:
+    return rate < LAMINAR_RATE / 2
+
+
+def remap(p: Context, fluctuation: Array, old: Local, new: Local) -> Array:
+    """The well-mixed model keeps ``u / sigma``; the Langevin model keeps the velocity itself."""
+    if p.features.well_mixed:
+        # From a cell with a tiny sigma, u must not grow past a few sigma.
+        excess = np.abs(single(fluctuation)).max(axis=1) * (1 / MOST_DEVIATIONS)
+        scale = np.maximum(old.sigma, np.minimum(excess, new.sigma))
+        ratio = np.divide(new.sigma, scale, out=np.ones_like(new.sigma), where=old.sigma > 1e-30)
+        kept = fluctuation * ratio[:, None]
+    else:
+        kept = fluctuation + (old.mean - new.mean)
+    return np.where(has_eddies(new.rate)[:, None], kept, 0)
+
+
+def adopt(p: Context, s: Swarm, i: Array, new: Local) -> None:
+    s.fluctuation[i] = remap(p, s.fluctuation[i], s.local[i], new)
+    s.local[i] = new
+
+
+def enter(p: Context, s: Swarm, i: Array, cells: Array) -> None:
+    s.cell[i] = cells
+    adopt(p, s, i, local_flow(p, cells, s.clock[i]))
+
+
+def freeze(p: Context, s: Swarm, i: Array, duration: Array | float, with_trend: bool = True) -> None:
+    """Take an unsteady flow at the middle of a sub-step."""
+    if not p.features.unsteady:
+        return
+    cells = s.cell[i]
+    new = local_flow(p, cells, s.clock[i] + duration / 2)
+    if with_trend and not p.features.well_mixed:
+        trend = (p.next_flow["mean"][cells] - p.flow["mean"][cells]) / (p.frame_end - p.frame_start)
+        new.drift -= single(trend / new.rate[:, None])
+    s.local.mean[i] = new.mean
+    adopt(p, s, i, new)

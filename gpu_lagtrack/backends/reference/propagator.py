@@ -1,0 +1,45 @@
+"""The paper's exponential scheme for a tracer, as functions of ``x = h / T_L`` that do not cancel."""
+
+import numpy as np
+
+from ...base.arrays import Array
+from ...base.float32 import madd, polynomial, single
+from .context import Local
+
+
+def relax(x: Array) -> tuple[Array, Array, Array]:
+    """``lost = 1 - exp(-x)``, ``kept = lost / x`` and ``lag = 1 - kept``."""
+    capped = np.minimum(x, 80)
+    halvings = madd(capped, 1.44269504, 0.5).astype(np.int32)
+    r = madd(halvings, -0.69314718, capped)
+    lag = r * polynomial(r, 1 / 2, -1 / 6, 1 / 24, -1 / 120, 1 / 720, -1 / 5040, 1 / 40320)
+    lost = madd(r, -lag, r)
+    far_lost = madd(lost - 1, np.ldexp(1.0, -halvings), 1)
+    far_kept, near = far_lost / np.maximum(x, 0.1), halvings == 0
+    return (
+        np.where(near, lost, far_lost),
+        np.where(near, 1 - lag, far_kept),
+        np.where(near, lag, 1 - far_kept),
+    )
+
+
+def unexplained(x: Array, half_tanh: Array) -> Array:
+    """``(x - 2 tanh(x/2)) / x^2``: the variance of the position that the velocity's noise leaves."""
+    near, per_far = np.minimum(x, 1), 1 / np.maximum(x, 1)
+    terms = 1 / 12, -1 / 120, 17 / 20160, -31 / 362880, 691 / 79833600, -5461 / 6227020800
+    return np.where(x < 1, near * polynomial(near * near, *terms), madd(-2 * half_tanh, per_far, 1) * per_far)
+
+
+def tracer_step(local: Local, u: Array, h: Array, noise: Array | None) -> tuple[Array, Array]:
+    """The displacement over ``h`` and the new fluctuation. ``noise`` is ``(n, 2, 3)``."""
+    with np.errstate(over="ignore"):
+        x = np.minimum(single(h) * local.rate, 1e30)[:, None]
+    lost, kept, lag = relax(x)
+    average = kept * u + lag * local.drift
+    u = u + lost * (local.drift - u)
+    if noise is not None:
+        sigma, half_tanh = local.sigma[:, None], lost / (2 - lost)
+        shared, own = sigma * np.sqrt(half_tanh), sigma * np.sqrt(2 * unexplained(x, half_tanh))
+        u += shared * (2 - lost) * noise[:, 0]
+        average += shared * kept * noise[:, 0] + own * noise[:, 1]
+    return h[:, None] * (local.mean + average), u

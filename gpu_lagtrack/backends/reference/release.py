@@ -1,0 +1,30 @@
+"""Work on particles outside the walk."""
+
+import numpy as np
+
+from ...base.arrays import Array
+from ...base.layout import FIRST_DRAW, State
+from ...base.philox import normals
+from .context import Context, Swarm
+from .flow import frame, has_eddies, local_flow, remap
+
+
+def release(p: Context, block: dict[str, Array]) -> None:
+    """Give new particles their velocities: the user's, or a draw from the local equilibrium."""
+    s = Swarm(block)
+    i = np.flatnonzero(s.draws < FIRST_DRAW)
+    local, given = local_flow(p, s.cell[i], s.clock[i]), s.draws[i, None] == 1
+    u = local.spread[:, None].astype(np.float64) * normals(p.seed, s.id[i], 0, 3)
+    if not p.features.inertial:
+        u = np.where(given, s.fluctuation[i] - local.mean, u)
+    s.fluctuation[i] = p.in_plane(u) * has_eddies(local.rate)[:, None]
+    if p.features.inertial:
+        s.velocity[i] = p.in_plane(np.where(given, s.velocity[i], local.mean + s.fluctuation[i]))
+    s.draws[i] = FIRST_DRAW
+
+
+def rebase(p: Context, block: dict[str, Array]) -> None:
+    """``flow`` was in force, and ``next_flow`` is from now on."""
+    s = Swarm(block)
+    i = np.flatnonzero(s.state == State.ACTIVE)
+    s.fluctuation[i] = remap(p, s.fluctuation[i], frame(p.flow, s.cell[i]), frame(p.next_flow, s.cell[i]))

@@ -1,0 +1,1 @@
+"""What the user describes: the flow, the models, the sources and what to tally."""

@@ -1,0 +1,194 @@
+"""Mean flow fields on a mesh, at one time or at a series of times."""
+
+import copy
+import hashlib
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..base import checks
+from ..base.arrays import Array, format_point, is_on_device, to_host
+from ..errors import InputError
+from ..mesh.boundaries import Boundary
+from ..mesh.mesh import Mesh
+
+C_MU = 0.09
+DEFAULT_C0 = 3.5
+ROUND_OFF = 1e-8  # a negative value this small, relative to the field's largest, counts as zero
+
+
+class Flow:
+    """Cell values in SI units. A scalar or one vector broadcasts; CuPy arrays stay on their device.
+
+    Turbulence is ``k`` with ``epsilon`` or ``omega``, or else ``sigma`` (the standard deviation of
+    one velocity component) with ``timescale`` (the Lagrangian one). Without it the flow is laminar.
+
+    ``pressure`` is kinematic (m2/s2), or in Pa if ``density`` is given. It is taken to hold ``2k/3``,
+    as an eddy-viscosity solver's does, unless ``pressure_holds_k`` is false.
+    """
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        velocity: ArrayLike,
+        k: ArrayLike | None = None,
+        epsilon: ArrayLike | None = None,
+        omega: ArrayLike | None = None,
+        pressure: ArrayLike | None = None,
+        *,
+        sigma: ArrayLike | None = None,
+        timescale: ArrayLike | None = None,
+        density: ArrayLike | None = None,
+        pressure_holds_k: bool = True,
+        time: float | None = None,
+    ) -> None:
+        if not isinstance(mesh, Mesh):
+            raise InputError(f"mesh must be a Mesh, not {type(mesh).__name__}. See read_mesh and Mesh.box.")
+        turbulence = {"k": k, "epsilon": epsilon, "omega": omega, "sigma": sigma, "timescale": timescale}
+        named = [name for name, value in turbulence.items() if value is not None]
+        if named not in ([], ["k", "epsilon"], ["k", "omega"], ["sigma", "timescale"]):
+            raise InputError(
+                f"The turbulence is given as {' and '.join(named)}. Give k with epsilon, k with omega, or "
+                "sigma with timescale; or none of them for a laminar flow."
+            )
+        self.mesh, self.time, self.pressure_holds_k = mesh, time, pressure_holds_k
+        given = {"velocity": velocity, **turbulence, "pressure": pressure, "density": density}
+        self.fields = {
+            name: _cell_field(mesh, name, value)
+            for name, value in given.items()
+            if value is not None or name == "velocity"
+        }
+
+    @property
+    def velocity(self) -> Array:
+        return self.fields["velocity"]
+
+    @property
+    def is_turbulent(self) -> bool:
+        return "k" in self.fields or "sigma" in self.fields
+
+    @property
+    def k(self) -> Array | None:
+        return 1.5 * self.fields["sigma"] ** 2 if "sigma" in self.fields else self.fields.get("k")
+
+    @property
+    def epsilon(self) -> Array | None:
+        """As given, or from ``omega``, or from ``timescale`` with the default ``C0``."""
+        fields = self.fields
+        if "sigma" in fields:
+            return divide(2 * fields["sigma"] ** 2, DEFAULT_C0 * fields["timescale"])
+        return dissipation(fields) if "k" in fields else None
+
+    @property
+    def pressure(self) -> Array | None:
+        return self.fields.get("pressure")
+
+    @property
+    def boundaries(self) -> dict[str, Boundary]:
+        """The kinds of the patches, as far as the file tells."""
+        return self.mesh.patch_kinds
+
+    def with_mesh(self, mesh: Mesh) -> "Flow":
+        """The same fields on a mesh with other patches; see ``Mesh.with_patch``."""
+        return Flow(mesh, **self.fields, pressure_holds_k=self.pressure_holds_k, time=self.time)
+
+    def digest(self) -> str:
+        state = hashlib.sha256(str(self.pressure_holds_k).encode())
+        for name, values in self.fields.items():
+            state.update(name.encode())
+            state.update(to_host(values).tobytes())
+        return state.hexdigest()
+
+    def __repr__(self) -> str:
+        when = "" if self.time is None else f" at time {self.time:g}"
+        kind = "turbulent" if self.is_turbulent else "laminar"
+        return f"<Flow{when}: {kind}, {self.mesh.n_cells:,} cells; fields {', '.join(self.fields)}>"
+
+
+class FlowSeries:
+    """An unsteady flow on a fixed mesh, linear in time between its frames.
+
+    ``flows`` is a list, or a function from a frame's number to its ``Flow``. A run holds two frames.
+    """
+
+    def __init__(self, times: ArrayLike, flows: Sequence[Flow] | Callable[[int], Flow]) -> None:
+        self.times = checks.numbers("times", times)
+        if self.times.ndim != 1 or len(self.times) < 2 or (np.diff(self.times) <= 0).any():
+            raise InputError("An unsteady flow needs at least two times, strictly increasing.")
+        if not callable(flows) and len(flows) != len(self.times):
+            raise InputError(f"There are {len(self.times)} times and {len(flows)} flows. Give one flow a time.")
+        self._load: Callable[[int], Flow] = flows if callable(flows) else flows.__getitem__
+        self.mesh = self._load(0).mesh
+
+    def __getitem__(self, index: int) -> Flow:
+        flow = copy.copy(self._load(index))
+        check_same_mesh(flow, self.mesh, f"The flow at time {self.times[index]:g}")
+        flow.mesh = self.mesh
+        return flow
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def with_mesh(self, mesh: Mesh) -> "FlowSeries":
+        return FlowSeries(self.times, lambda index: self[index].with_mesh(mesh))
+
+    def __repr__(self) -> str:
+        return (
+            f"<FlowSeries: {len(self)} times from {self.times[0]:g} to {self.times[-1]:g} s, "
+            f"{self.mesh.n_cells:,} cells>"
+        )
+
+
+def check_same_mesh(flow: Flow, mesh: Mesh, what: str) -> None:
+    if not isinstance(flow, Flow):
+        raise InputError(f"{what} must be a Flow, not {type(flow).__name__}.")
+    if flow.mesh.shape is not mesh.shape and flow.mesh.digest != mesh.digest:
+        raise InputError(f"{what} is on another mesh. Moving and changing meshes are not supported.")
+
+
+def dissipation(fields: dict[str, Array]) -> Array:
+    return fields["epsilon"] if "epsilon" in fields else C_MU * fields["k"] * fields["omega"]
+
+
+def divide(a: Array, b: Array) -> Array:
+    """``a / b``, and 0 where ``b`` is 0."""
+    quotient: Array = a / np.where(b > 0, b, np.inf)
+    return quotient
+
+
+def _cell_field(mesh: Mesh, name: str, given: Any) -> Array:
+    shape = (mesh.n_cells, 3) if name == "velocity" else (mesh.n_cells,)
+    values: Array
+    if is_on_device(given):
+        import cupy
+
+        values = cupy.asarray(given).astype(np.float64)
+    else:
+        try:
+            values = np.array(given, dtype=np.float64)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"Field '{name}' must be an array of numbers: {error}") from None
+    if values.shape not in (shape, shape[1:], ()):
+        raise InputError(
+            f"Field '{name}' has the shape {values.shape}, and the mesh has {mesh.n_cells} cells. "
+            f"Give an array of shape {shape}, or one value for all cells."
+        )
+    values = values if values.shape == shape else np.broadcast_to(values, shape).copy()
+
+    def refuse(bad: Array, fault: str) -> None:
+        if bad.any():
+            cell = int(bad.reshape(mesh.n_cells, -1).any(axis=1).argmax())
+            raise InputError(
+                f"Field '{name}' is {fault} in cell {cell}, at {format_point(mesh.cell_centers[cell])}: "
+                f"{to_host(values[cell])}. Mend the field, or take a time at which the solver had converged."
+            )
+
+    refuse(~(np.abs(values) < 1e30), "NaN or infinite")
+    if name == "density":
+        refuse(values <= 0, "not positive")
+    elif name not in ("velocity", "pressure"):
+        refuse(values < -ROUND_OFF * np.abs(values).max(), "negative")
+        values = np.maximum(values, 0)
+    return values

@@ -1,0 +1,145 @@
+"""Models turn a flow into the coefficients of each cell's Langevin equation."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..base import checks
+from ..base.arrays import Array
+from ..errors import InputError
+from .flow import DEFAULT_C0, dissipation
+
+BOLTZMANN = 1.380649e-23
+LONGEST_TIMESCALE = 1e12  # stands in for the infinite one where epsilon is 0
+
+
+class Gradients(Protocol):
+    """The mesh's operators, on the arrays of the backend."""
+
+    @property
+    def gauss(self) -> Callable[[Array], Array]: ...
+    @property
+    def least_squares(self) -> Callable[[Array], Array]: ...
+
+
+class Langevin(NamedTuple):
+    """``du = (acceleration - u / timescale) dt + sigma sqrt(2 / timescale) dW``."""
+
+    timescale: Array
+    sigma: Array
+    spread: Array  # of a new particle's velocity
+    acceleration: list[Array]  # by component
+
+
+@dataclass(frozen=True)
+class WellMixed:
+    """Thomson's (1987) model: a uniform tracer stays uniform. It needs no pressure."""
+
+    c0: float = DEFAULT_C0
+
+    def __post_init__(self) -> None:
+        checks.positive("c0", self.c0)
+
+    def langevin(self, fields: dict[str, Array], gradients: Gradients, pressure_holds_k: bool) -> Langevin:
+        sigma = _spread(fields)
+        timescale = _timescale(fields, 4 / (3 * self.c0))
+        return Langevin(timescale, sigma, sigma, list(sigma * gradients.gauss(sigma).T))
+
+
+@dataclass(frozen=True)
+class SimplifiedLangevin:
+    """The model of Balvet et al. (2023). It needs the pressure.
+
+    ``driving_acceleration`` (m/s2) is minus the kinematic pressure gradient that drives a periodic
+    flow, which the pressure field does not hold.
+    """
+
+    c0: float = DEFAULT_C0
+    driving_acceleration: ArrayLike | None = None
+
+    def __post_init__(self) -> None:
+        checks.positive("c0", self.c0)
+        if self.driving_acceleration is not None:
+            vector = checks.vector("driving_acceleration", self.driving_acceleration)
+            object.__setattr__(self, "driving_acceleration", tuple(vector.tolist()))
+
+    def langevin(self, fields: dict[str, Array], gradients: Gradients, pressure_holds_k: bool) -> Langevin:
+        sigma = spread = _spread(fields)
+        push = 0 * fields["velocity"].T
+        if "pressure" in fields:
+            push = -gradients.least_squares(fields["pressure"]).T / fields.get("density", 1.0)
+        if "k" in fields:
+            self._check_pressure(fields)
+            sigma = np.sqrt(fields["k"] * (self.c0 / (1 + 1.5 * self.c0)))
+            if pressure_holds_k:
+                push = push + gradients.least_squares(spread**2).T
+        driving = np.zeros(3) if self.driving_acceleration is None else np.asarray(self.driving_acceleration)
+        acceleration = [push[axis] + float(driving[axis]) for axis in range(3)]
+        return Langevin(_timescale(fields, 1 / (0.5 + 0.75 * self.c0)), sigma, spread, acceleration)
+
+    def _check_pressure(self, fields: dict[str, Array]) -> None:
+        if "pressure" in fields or self.driving_acceleration is not None:
+            return
+        if any((fields[name] != fields[name][0]).any() for name in ("velocity", "k")):
+            raise InputError(
+                "SimplifiedLangevin needs the pressure, and this flow has none (a pressure in Pa counts only "
+                "with a density). Give pressure, density or driving_acceleration, or use WellMixed."
+            )
+
+
+Model = WellMixed | SimplifiedLangevin
+
+
+def _spread(fields: dict[str, Array]) -> Array:
+    return fields["sigma"] if "sigma" in fields else np.sqrt(fields["k"] * (2 / 3))
+
+
+def _timescale(fields: dict[str, Array], factor: float) -> Array:
+    """``factor * k / epsilon``, unless the flow gives the time scale itself."""
+    if "timescale" in fields:
+        return np.minimum(fields["timescale"], 1e20)  # its product with an acceleration must fit a single
+    energy = factor * fields["k"]
+    timescale: Array = energy / np.maximum(dissipation(fields), energy / LONGEST_TIMESCALE + 1e-300)
+    return timescale
+
+
+@dataclass(frozen=True)
+class Inertia:
+    """Makes the particles spheres of this ``density``; each source gives their diameter.
+
+    The fluid defaults to air at 20 C, and ``viscosity`` is dynamic (Pa s). ``drag`` is
+    ``"schiller-naumann"`` or ``"stokes"``. ``brownian`` adds molecular agitation and Cunningham's
+    slip correction, for a gas with the given mean free path (0 for a liquid).
+    """
+
+    density: float
+    fluid_density: float = 1.2
+    viscosity: float = 1.8e-5
+    gravity: ArrayLike = (0.0, 0.0, -9.81)
+    drag: str = "schiller-naumann"
+    crossing_trajectories: bool = True
+    brownian: bool = False
+    temperature: float = 293.15
+    mean_free_path: float = 6.6e-8
+
+    def __post_init__(self) -> None:
+        for name in "density", "fluid_density", "viscosity", "temperature":
+            checks.positive(name, getattr(self, name))
+        checks.number("mean_free_path", self.mean_free_path, 0)
+        checks.choice("drag", self.drag, ("schiller-naumann", "stokes"))
+        object.__setattr__(self, "gravity", tuple(checks.vector("gravity", self.gravity).tolist()))
+
+    def parameters(self, free: Array) -> dict[str, float | Array]:
+        return {
+            "gravity": free @ np.asarray(self.gravity) * (1 - self.fluid_density / self.density),
+            "linear_drag": self.drag == "stokes",
+            "crossing_trajectories": self.crossing_trajectories,
+            "density": self.density,
+            "fluid_density": self.fluid_density,
+            "viscosity": self.viscosity,
+            "thermal_energy": BOLTZMANN * self.temperature * self.brownian,
+            "mean_free_path": self.mean_free_path * self.brownian,
+        }

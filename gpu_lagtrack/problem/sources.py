@@ -1,0 +1,199 @@
+"""Where, when and with what mass particles start."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, TypedDict, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..base import checks
+from ..base.arrays import Array, dot, format_point, to_host
+from ..errors import InputError
+from ..mesh.sampling import FaceSampler, RegionSampler, VolumeSampler
+from .flow import Flow
+from .sizes import Distribution, SizeList, Sizes
+
+# From the seed, particle ids and their numbers within the source, to local positions and cells.
+Placer = Callable[[int, Array, Array], tuple[Array, Array]]
+
+
+class Release(TypedDict, total=False):
+    """The keywords that every source takes."""
+
+    start: float | None  # default: the start of the simulation
+    end: float | None  # default: a puff at start
+    mass: float | None  # kg in all; default 1
+    rate: float | None  # kg/s from start to end, in place of mass
+    velocity: ArrayLike | None  # default: drawn from the local equilibrium
+    diameter: ArrayLike | Sizes | None  # for inertial particles
+    name: str | None
+
+
+class Source(ABC):
+    """``count`` particles, at once or evenly spaced from ``start`` to ``end``."""
+
+    times: Array | None = None  # of each particle, in place of start and end
+    masses: Array | None = None
+
+    def __init__(self, count: float, release: Release) -> None:
+        for key in release:
+            checks.choice("keyword of a source:", key, Release.__annotations__)
+        given: dict[str, Any] = {key: value for key, value in release.items() if value is not None}
+        self.count = checks.whole("count", count)
+        self.name: str | None = given.get("name")
+        self.start = checks.number("start", given["start"]) if "start" in given else None
+        self.end = checks.number("end", given["end"]) if "end" in given else None
+        self.mass = checks.positive("mass", given.get("mass", 1.0))
+        self.rate = checks.positive("rate", given["rate"]) if "rate" in given else None
+        self.velocity = checks.vector("velocity", given["velocity"]) if "velocity" in given else None
+        if self.rate is not None and (self.end is None or "mass" in given):
+            raise InputError("A source with a rate needs an end and no mass. For a puff give mass alone.")
+        diameter = given.get("diameter")
+        self.sizes: Sizes | None = (
+            diameter if diameter is None or isinstance(diameter, SizeList | Distribution) else SizeList(diameter)
+        )
+        if isinstance(self.sizes, SizeList) and len(self.sizes.diameters) > self.count:
+            raise InputError(f"count is {self.count}, fewer than the {len(self.sizes.diameters)} diameters listed.")
+
+    @abstractmethod
+    def placer(self, flow: Flow) -> Placer:
+        """Check the source against the flow's mesh, and prepare to place its particles."""
+
+    def __repr__(self) -> str:
+        shown = {key: value for key, value in vars(self).items() if value is not None and np.size(value) <= 3}
+        parts = (
+            f"{key}={format_point(v.ravel()) if isinstance(v, np.ndarray) else repr(v)}" for key, v in shown.items()
+        )
+        return f"{type(self).__name__}({', '.join(parts)})"
+
+
+class PointSource(Source):
+    def __init__(self, position: ArrayLike, count: float, **release: Unpack[Release]) -> None:
+        self.position = checks.vector("position", position)
+        super().__init__(count, release)
+
+    def placer(self, flow: Flow) -> Placer:
+        cell, point = (
+            locate_all(flow, self.position[None], "The source's position"),
+            self.position - flow.mesh.origin,
+        )
+        return lambda seed, ids, rows: (np.tile(point, (len(ids), 1)), np.repeat(cell, len(ids)))
+
+
+class VolumeSource(Source):
+    """Uniform over the whole mesh."""
+
+    def __init__(self, count: float, **release: Unpack[Release]) -> None:
+        super().__init__(count, release)
+
+    def placer(self, flow: Flow) -> Placer:
+        sample = VolumeSampler(flow.mesh)
+        return lambda seed, ids, rows: sample(seed, ids)
+
+
+class BoxSource(Source):
+    """Uniform over the part of a box that is in the mesh. A flat box is a plane or a line."""
+
+    def __init__(self, lower: ArrayLike, upper: ArrayLike, count: float, **release: Unpack[Release]) -> None:
+        self.lower, self.upper = checks.vector("lower", lower), checks.vector("upper", upper)
+        if (self.upper < self.lower).any():
+            raise InputError(f"The box's upper corner {format_point(self.upper)} is below its lower one. Swap them.")
+        super().__init__(count, release)
+
+    def placer(self, flow: Flow) -> Placer:
+        lower = np.maximum(self.lower, np.minimum(flow.mesh.bounds[0], self.upper))
+        upper = np.minimum(self.upper, np.maximum(flow.mesh.bounds[1], self.lower))
+        what = f"The box from {format_point(self.lower)} to {format_point(self.upper)}"
+        sample = RegionSampler(flow.mesh, lambda u: lower + u * (upper - lower), what)
+        return lambda seed, ids, rows: sample(seed, ids)
+
+
+class SphereSource(Source):
+    """Uniform over the part of a ball that is in the mesh."""
+
+    def __init__(self, center: ArrayLike, radius: float, count: float, **release: Unpack[Release]) -> None:
+        self.center, self.radius = checks.vector("center", center), checks.positive("radius", radius)
+        super().__init__(count, release)
+
+    def placer(self, flow: Flow) -> Placer:
+        lower = np.maximum(self.center - self.radius, flow.mesh.bounds[0])
+        upper = np.minimum(self.center + self.radius, flow.mesh.bounds[1])
+
+        def place(u: Array) -> Array:
+            points = lower + u * (upper - lower)
+            in_ball = dot(points - self.center, points - self.center) <= self.radius**2
+            return np.where(in_ball[:, None], points, np.inf)
+
+        sample = RegionSampler(flow.mesh, place, f"The sphere at {format_point(self.center)}")
+        return lambda seed, ids, rows: sample(seed, ids)
+
+
+class PatchSource(Source):
+    """On a patch, ``by`` its ``"area"`` or its inward ``"flux"`` (in the flow at the start)."""
+
+    def __init__(self, patch: str, count: float, *, by: str = "area", **release: Unpack[Release]) -> None:
+        self.patch, self.by = patch, checks.choice("weighting (by)", by, ("area", "flux"))
+        super().__init__(count, release)
+
+    def placer(self, flow: Flow) -> Placer:
+        mesh, faces = flow.mesh, flow.mesh.patch(self.patch)
+        density = np.ones(len(faces))
+        if self.by == "flux":
+            density = (-dot(to_host(flow.velocity)[mesh.owner[faces]], mesh.face_normals[faces])).clip(0)
+        if not density.any():
+            fault = "no inflow. Use by='area', or" if len(faces) else "no faces. Use"
+            raise InputError(f"Patch '{self.patch}' has {fault} another patch.")
+        sample = FaceSampler(mesh, faces, density)
+        return lambda seed, ids, rows: sample(seed, ids)
+
+
+class Seeds(Source):
+    """One particle at each position, optionally with its own velocity, release time and mass."""
+
+    def __init__(
+        self,
+        positions: ArrayLike,
+        velocities: ArrayLike | None = None,
+        *,
+        times: ArrayLike | None = None,
+        masses: ArrayLike | None = None,
+        **release: Unpack[Release],
+    ) -> None:
+        self.positions = checks.vectors("positions", positions)
+        if not len(self.positions):
+            raise InputError("positions is empty. Give at least one seed.")
+        super().__init__(len(self.positions), release)
+        if velocities is not None:
+            self.velocity = self._each("velocities", velocities, (3,), release, "velocity")
+        if times is not None:
+            self.times = self._each("times", times, (), release, "start", "end")
+        if masses is not None:
+            self.masses = self._each("masses", masses, (), release, "mass", "rate")
+            if self.masses.min() < 0 or not self.masses.any():
+                raise InputError("masses must not be negative, nor all zero.")
+
+    def _each(self, name: str, given: ArrayLike, shape: tuple[int, ...], release: Release, *rivals: str) -> Array:
+        for rival in rivals:
+            if release.get(rival) is not None:
+                raise InputError(f"The seeds have their own {name}, so {rival} cannot be given too.")
+        values = checks.numbers(name, given)
+        if values.shape not in ((self.count, *shape), shape, (1, *shape), ()):
+            raise InputError(f"{name} has the shape {values.shape}, and there are {self.count} positions.")
+        return np.broadcast_to(values, (self.count, *shape))
+
+    def placer(self, flow: Flow) -> Placer:
+        cells = locate_all(flow, self.positions, "Seed")
+        return lambda seed, ids, rows: (self.positions[rows] - flow.mesh.origin, cells[rows])
+
+
+def locate_all(flow: Flow, points: Array, what: str) -> Array:
+    cells = flow.mesh.locate(points)
+    if (cells < 0).any():
+        first = int(cells.argmin())
+        which = f" {first} (of {np.count_nonzero(cells < 0)} outside, counting from 0) at" if len(points) > 1 else ""
+        raise InputError(
+            f"{what}{which} {format_point(points[first])} is outside the mesh, or inside a solid. "
+            f"{flow.mesh.extent_note()}"
+        )
+    return cells

@@ -1,0 +1,188 @@
+"""Pictures of results. Each method returns a Matplotlib figure, which a notebook shows as it is."""
+
+import io
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib import rc_context
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+
+from ..base import checks
+from ..base.arrays import Array
+from ..errors import InputError
+
+if TYPE_CHECKING:
+    from .results import Results
+
+AXES = "xyz"
+PIXELS = 150_000
+DECADES = 4
+SOLID = "0.6"
+
+
+class Picture(Figure):
+    def _repr_png_(self) -> bytes:
+        stream = io.BytesIO()
+        self.savefig(stream, format="png", dpi=100)
+        return stream.getvalue()
+
+
+class Plots:
+    def __init__(self, results: "Results") -> None:
+        self.results, self.mesh = results, results.mesh
+
+    def available(self) -> list[str]:
+        """The plots for which these results have data."""
+        results = self.results
+        has_data = {
+            "concentration": bool(results.cells) and results.concentration.any(),
+            "trajectories": len(results.trajectories["id"]) > 0,
+            "moments": len(results.history["time"]) > 1,
+            "residence_times": bool(self._reached()),
+            "probes": bool(results.info["probes"]) and len(results.history["time"]) > 1,
+            "efficiency": "sizes/mass" in results.arrays and bool(self._reached()),
+        }
+        return [name for name, present in has_data.items() if present]
+
+    def concentration(self, normal: str | None = None, at: float | None = None) -> Figure:
+        """A slice across the axis ``normal``; by default along the plume and through its peak."""
+        values = self.results.concentration
+        if not values.any():
+            raise InputError("The concentration is zero everywhere: no particle was active in the tally's period.")
+        axis = self._normal(normal)
+        at = float(self.mesh.cell_centers[values.argmax(), axis]) if at is None else at
+        figure, axes, cells, extent = self._slice(axis, at)
+        shown = np.ma.masked_where((cells < 0) | (values[cells] <= 0), values[cells])
+        peak = shown.max() if shown.count() else values.max()
+        image = axes.imshow(
+            shown,
+            norm=LogNorm(peak / 10**DECADES, peak),
+            cmap="magma_r",
+            origin="lower",
+            extent=extent,
+            aspect=axes.get_aspect(),
+        )
+        figure.colorbar(image, ax=axes, label="concentration (kg/m³)", cax=axes.inset_axes((1.02, 0, 0.025, 1)))
+        axes.set_title(f"Mean concentration at {AXES[axis]} = {at:.4g} m")
+        return figure
+
+    def trajectories(self, normal: str | None = None) -> Figure:
+        """The sampled paths, seen along the axis ``normal``."""
+        self._need("trajectories", "trajectories=50 in Simulation, and every in run")
+        paths, axis = self.results.trajectories, self._normal(normal)
+        figure, axes, _, _ = self._slice(
+            axis, float(np.median(paths["position"][:, axis]).clip(*self.mesh.bounds[:, axis]))
+        )
+        flat = np.delete(paths["position"], axis, axis=1)
+        same = np.flatnonzero(np.diff(paths["id"]) == 0)
+        lines = LineCollection(
+            list(np.stack([flat[same], flat[same + 1]], axis=1)), array=paths["time"][same], linewidths=0.8
+        )
+        axes.add_collection(lines)
+        axes.scatter(*flat.T, c=paths["time"], s=3)
+        axes.update_datalim(flat)
+        axes.autoscale(tight=True)
+        figure.colorbar(lines, ax=axes, label="time (s)", cax=axes.inset_axes((1.02, 0, 0.025, 1)))
+        axes.set_title("Sampled trajectories")
+        return figure
+
+    def moments(self) -> Figure:
+        """The cloud's mass, centre and spread over time."""
+        self._need("moments", "every in run")
+        history, figure = self.results.history, Picture(figsize=(10, 3.2), layout="constrained")
+        curves = (
+            history["mass"],
+            history["mean_position"],
+            np.sqrt(history["position_covariance"][:, :3].clip(0)),
+        )
+        labels = "active mass (kg)", "centre (m)", "standard deviation (m)"
+        for axes, values, label in zip(figure.subplots(1, 3), curves, labels, strict=True):
+            axes.plot(history["time"], values)
+            axes.set(xlabel="time (s)", ylabel=label)
+        axes.legend(list(AXES))
+        return figure
+
+    def residence_times(self) -> Figure:
+        """The share of the released mass that has reached each patch by each age."""
+        self._need("residence_times", "an open or stick patch that particles reach")
+        curves = {}
+        for patch in self._reached():
+            edges, mass = self.results.residence_times(patch)
+            curves[patch] = edges, np.r_[0, np.cumsum(mass)] / self.results.mass_balance["released"]
+        return _lines(curves, xlabel="age (s)", ylabel="cumulative share of the released mass")
+
+    def probes(self) -> Figure:
+        self._need("probes", "probes in Tally, and every in run")
+        history = self.results.history
+        curves = {
+            name: (history["time"], values)
+            for name, values in zip(self.results.info["probes"], history["probes"].T, strict=True)
+        }
+        return _lines(curves, {"drawstyle": "steps-pre"}, xlabel="time (s)", ylabel="concentration (kg/m³)")
+
+    def efficiency(self) -> Figure:
+        """Where each size of particle ended."""
+        self._need("efficiency", "inertial particles that reach an open or stick patch")
+        curves = {patch: self.results.collection_efficiency(patch) for patch in self._reached()}
+        return _lines(curves, {"marker": "o"}, xlabel="diameter (m)", ylabel="share of the released mass", xscale="log")
+
+    def _need(self, plot: str, cure: str) -> None:
+        if plot not in self.available():
+            raise InputError(f"These results have no data for the {plot} plot. It needs {cure}.")
+
+    def _reached(self) -> list[str]:
+        return [patch for patch, mass in self.results.patch_mass.items() if mass > 0]
+
+    def _normal(self, normal: str | None) -> int:
+        """The empty or very thin direction; else the one that keeps the wind, and if possible z, in view."""
+        if normal is not None:
+            return AXES.index(checks.choice("normal", normal, AXES))
+        for patch, kind in self.results.info["boundaries"].items():
+            if kind == "empty" and len(self.mesh.patches[patch]):
+                return int(np.abs(self.mesh.face_normals[self.mesh.patches[patch][0]]).argmax())
+        extent = np.ptp(self.mesh.bounds, axis=0)
+        if extent.min() < 0.2 * np.median(extent):
+            return int(extent.argmin())
+        wind = np.abs(np.nansum(self.results.history["mean_velocity"], axis=0))
+        return int(wind[:2].argmin()) if wind.any() else 1
+
+    def _slice(self, axis: int, at: float) -> tuple[Figure, Any, Array, tuple[float, ...]]:
+        """Axes that show the solid, and the cell at each pixel."""
+        checks.number(f"at, the {AXES[axis]} of the slice,", at, *self.mesh.bounds[:, axis])
+        kept = [other for other in range(3) if other != axis]
+        low, high = self.mesh.bounds[:, kept]
+        ratio = (high - low)[1] / (high - low)[0]
+        drawn = float(np.clip(ratio, 0.1, 2))
+        counts = int(np.sqrt(PIXELS / drawn)), int(np.sqrt(PIXELS * drawn))
+        grid = np.meshgrid(*(a + (np.arange(n) + 0.5) * (b - a) / n for a, b, n in zip(low, high, counts, strict=True)))
+        cells = self.mesh.locate(np.insert(np.stack(grid, axis=-1).reshape(-1, 2), axis, at, axis=1)).reshape(
+            grid[0].shape
+        )
+        width = min(7.5, 6 / drawn)
+        figure = Picture(figsize=(width + 2, width * drawn + 1.1), layout="constrained")
+        axes, extent = figure.subplots(), (low[0], high[0], low[1], high[1])
+        axes.imshow(
+            np.ma.masked_where(cells >= 0, np.full(cells.shape, float(SOLID))),
+            cmap="gray",
+            vmin=0,
+            vmax=1,
+            origin="lower",
+            extent=extent,
+            aspect=drawn / ratio,
+        )
+        axes.set(xlabel=f"{AXES[kept[0]]} (m)", ylabel=f"{AXES[kept[1]]} (m)")
+        return figure, axes, cells, extent
+
+
+def _lines(curves: dict[str, tuple[Array, Array]], style: dict[str, Any] | None = None, **settings: str) -> Figure:
+    figure = Picture(figsize=(6, 3.8), layout="constrained")
+    axes = figure.subplots()
+    lines = [axes.plot(*curve, **(style or {}))[0] for curve in curves.values()]
+    with rc_context({"text.parse_math": False}):  # a $ in a name is not a formula
+        legend = axes.legend(lines, ["name"] * len(lines))
+    for text, name in zip(legend.get_texts(), curves, strict=True):
+        text.set_text(name)  # Matplotlib would drop a name that starts with an underscore
+    axes.set(**settings)
+    return figure

@@ -1,0 +1,1 @@
+"""A run with files: its case file, its output and its checkpoints."""

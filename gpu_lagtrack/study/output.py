@@ -1,0 +1,114 @@
+"""The folder of a study: snapshots, cell fields, surfaces and plots, written as the run goes."""
+
+import itertools
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from ..base.arrays import Array
+from ..io.files import PARTIAL, atomic
+from ..io.writers import results_file, vtk_cells
+from ..io.writers.vtu import Grid, write_pvd, write_vtu
+from ..results.results import Results
+from ..simulation import Simulation
+from ..tracking.particles import columns, no_columns
+from . import checkpoint
+
+PLOTS = ("concentration", "trajectories", "moments", "residence_times", "probes", "efficiency")
+SERIES = ("particles", "cells")
+# The checkpoint comes first: it must not outlive the files that it goes with.
+PATTERNS = (
+    checkpoint.NAME, results_file.NAME, "boundary.vtu", "trajectories.vtu",
+    *(f"{name}.pvd" for name in SERIES), *(f"{name}/{name}_[0-9]*.vtu" for name in SERIES),
+    *(f"plots/{name}.png" for name in PLOTS),
+)  # fmt: skip
+
+
+def own_files(folder: Path, suffix: str = "") -> list[Path]:
+    """The files in a folder that a study writes. Nothing else there is ever touched."""
+    return [file for pattern in PATTERNS for file in sorted(folder.glob(pattern + suffix))]
+
+
+def clear(folder: Path, keep_whole: bool) -> None:
+    for file in own_files(folder, PARTIAL) + ([] if keep_whole else own_files(folder)):
+        file.unlink()
+
+
+class Output:
+    """All ranks call these methods; rank 0 writes."""
+
+    def __init__(self, sim: Simulation, folder: Path, snapshots: bool) -> None:
+        self.sim, self.folder, self.engine, self.team = sim, folder, sim._engine, sim._team
+        self.in_batches = sim._batch_size is not None
+        self.snapshots = snapshots and not self.in_batches
+
+    def write_sample(self) -> None:
+        times = list(self.sim._history.samples)
+        if self.snapshots:
+            self.team.funnel(self._particles(), lambda parts: self._write_snapshot(times, parts))
+        if not self.in_batches:
+            self._write_cells(times)
+
+    def write_results(self, plots: bool) -> Results:
+        results, path = self.sim.results(), self.folder / results_file.NAME
+        if self.in_batches:
+            self._write_cells([self.sim.time])
+        self.team.funnel(
+            self._particles() if self.snapshots else [],
+            lambda parts: results_file.write(path, results.mesh, results.info, results.arrays, parts),
+        )
+        self.team.on_root(lambda: self._write_views(results, plots))
+        return Results(results.mesh, results.info, results.arrays, str(path.absolute()))
+
+    def _particles(self) -> Iterator[dict[str, Array]]:
+        return (columns(self.engine, block) for block in self.engine.active_blocks())
+
+    def _write_series(self, name: str, times: list[float], pieces: Iterator[Grid], skip: int = 0) -> None:
+        files = {time: f"{name}/{name}_{number:06}.vtu" for number, time in enumerate(times) if number >= skip}
+        write_vtu(self.folder / files[times[-1]], pieces)
+        write_pvd(self.folder / f"{name}.pvd", files)
+
+    def _write_snapshot(self, times: list[float], parts: Iterator[dict[str, Array]]) -> None:
+        parts = itertools.chain([next(parts, no_columns(self.engine))], parts)
+
+        def piece(part: dict[str, Array]) -> Grid:
+            rows = np.arange(len(part["id"]), dtype=np.int32)
+            return Grid(part.pop("position"), vtk_cells.plain_cells(vtk_cells.VERTEX, np.ones_like(rows), rows), part)
+
+        self._write_series("particles", times, map(piece, parts))
+
+    @cached_property
+    def _volume_cells(self) -> dict[str, Array]:
+        return vtk_cells.volume_cells(self.engine.mesh)
+
+    def _write_cells(self, times: list[float]) -> None:
+        """The averages up to the last of these times, once the averaging has begun."""
+        tallies = self.engine.tallies
+        periods = tallies.period(self.engine.problem.start, np.array(times))
+        if tallies.tally is None or not periods[-1]:
+            return
+        fields = tallies.cell_fields(self.team, float(periods[-1]))
+        for key in [key for key in fields if key.endswith("_by_source")]:
+            each = zip(self.engine.emitters, fields.pop(key), strict=True)
+            fields |= {f"{key.removesuffix('_by_source')} ({emitter.name})": values for emitter, values in each}
+        if self.team.rank == 0:
+            grid = Grid(self.engine.mesh.points, self._volume_cells, cell_data=fields)
+            self._write_series("cells", times, iter([grid]), skip=int(np.count_nonzero(periods == 0)))
+
+    def _write_views(self, results: Results, plots: bool) -> None:
+        mesh, paths = results.mesh, results.trajectories
+        per_area = results.faces["mass"] / np.maximum(mesh.face_areas[mesh.boundary_faces], 1e-300)
+        fields = results.faces | {"mass_per_area": per_area, "patch": self.engine.boundaries.faces["patch"]}
+        write_vtu(self.folder / "boundary.vtu", [Grid(*vtk_cells.boundary_cells(mesh), cell_data=fields)])
+        if len(paths["id"]):
+            ids, counts = np.unique(paths["id"], return_counts=True)
+            lines = vtk_cells.plain_cells(vtk_cells.POLYLINE, counts, np.arange(counts.sum()))
+            write_vtu(
+                self.folder / "trajectories.vtu",
+                [Grid(paths["position"], lines, {"time": paths["time"]}, {"id": ids})],
+            )
+        for name in results.plot.available() if plots else []:
+            with atomic(self.folder / "plots" / f"{name}.png") as stream:
+                getattr(results.plot, name)().savefig(stream, format="png", dpi=130)

@@ -1,0 +1,131 @@
+"""A run that writes its results to a folder, and survives being stopped."""
+
+import os
+import signal
+import threading
+import time as wall
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ..base import checks
+from ..base.ranks import world
+from ..errors import InputError, InterruptedRunError
+from ..results.results import Results
+from ..simulation import Simulation
+from . import checkpoint
+from .output import Output, clear, own_files
+
+DEFAULT_SAMPLES = 10
+
+
+def run_study(
+    sim: Simulation,
+    folder: str | os.PathLike[str],
+    *,
+    until: float,
+    dt: float,
+    every: float | None = None,
+    snapshots: bool = True,
+    plots: bool = True,
+    checkpoint_interval: float = 300.0,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> Results:
+    """Run a new simulation to ``until``, with output ``every`` so many simulated seconds.
+
+    A checkpoint is written every ``checkpoint_interval`` seconds of wall time, at the end, and on
+    Ctrl-C or SIGTERM. ``resume`` goes on from it, also to a later ``until``.
+    """
+    folder, team, start = Path(folder), sim._team, sim._engine.problem.start
+    path = folder / checkpoint.NAME
+    if sim.time != start or sim._legs:
+        raise InputError(
+            "run_study needs a simulation that has not run yet. Use sim.results().save(path) for this one."
+        )
+    if team.size == 1 and sim._team.comm is None and world() is not None:
+        raise InputError("Every MPI rank would write the same files. Pass comm=MPI.COMM_WORLD to Simulation.")
+    sim._check_run(until, dt, every)
+    checks.number("checkpoint_interval", checkpoint_interval, 0)
+    resuming = team.on_root(lambda: check_folder(folder, resume, overwrite))
+    if every is None:
+        every = (
+            checkpoint.stored_identity(path)["every"]
+            if resuming
+            else dt * max(1, round((until - start) / dt / DEFAULT_SAMPLES))
+        )
+    run = {"dt": dt, "every": every, "snapshots": snapshots, "until": until if sim._batch_size else None}
+    identity = checkpoint.fingerprint(sim, run)
+    if resuming:
+        checkpoint.restore(sim, path, identity)
+    team.on_root(lambda: clear(folder, keep_whole=resuming))
+    output, saved_at = Output(sim, folder, snapshots), -float("inf")
+
+    with _stop_requests() as stops:
+
+        def watch(sampled: bool) -> None:
+            nonlocal saved_at
+            if sampled:
+                output.write_sample()
+            stopping, due = map(
+                any,
+                zip(
+                    *team.gather((bool(stops), wall.monotonic() - saved_at >= checkpoint_interval)),
+                    strict=True,
+                ),
+            )
+            if stopping or due:
+                checkpoint.save(sim, path, identity)
+                saved_at = wall.monotonic()
+            if stopping:
+                team.gather(None)  # no rank may end the job before the checkpoint is whole
+                raise InterruptedRunError(
+                    f"Stopped at {sim.time:g} s, with a checkpoint in {folder}. Go on with --resume."
+                )
+
+        if not resuming:
+            watch(False)
+        if not sim._is_spent():
+            sim._run(until, dt, every, progress, watch)
+        checkpoint.save(sim, path, identity)
+    return output.write_results(plots)
+
+
+def check_folder(folder: Path, resume: bool, overwrite: bool) -> bool:
+    """Whether there is a checkpoint to resume. Refuses to touch results unless asked."""
+    if resume and overwrite:
+        raise InputError("Choose --resume or --overwrite, not both.")
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"The output folder {folder} is a file. Choose another.")
+    if resume and (folder / checkpoint.NAME).exists():
+        return True
+    if (files := own_files(folder)) and not overwrite:
+        cure = "There is no checkpoint to resume; use" if resume else "Use --resume to go on,"
+        raise InputError(
+            f"{folder} already holds results ({files[0].name}). {cure} --overwrite to replace them, or another folder."
+        )
+    return False
+
+
+@contextmanager
+def _stop_requests() -> Iterator[list[int]]:
+    """Collects the first Ctrl-C or SIGTERM. A second one acts at once."""
+    received: list[int] = []
+    previous: dict[int, Any] = {}
+
+    def restore() -> None:
+        for number, handler in previous.items():
+            signal.signal(number, handler or signal.SIG_DFL)
+
+    def note(number: int, frame: object) -> None:
+        received.append(number)
+        restore()
+
+    if threading.current_thread() is threading.main_thread():
+        previous.update({number: signal.signal(number, note) for number in (signal.SIGINT, signal.SIGTERM)})
+    try:
+        yield received
+    finally:
+        restore()

@@ -1,0 +1,1 @@
+"""That description as the flat arrays that the kernels read."""

@@ -1,0 +1,138 @@
+"""What users read of the particles: copies on the host, in the order of their ids."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..backends.base import Block
+from ..base.arrays import Array, to_host
+from ..base.layout import State
+from .emitter import empty_block
+from .engine import Engine
+from .particle_blocks import join, select
+
+
+@dataclass(frozen=True)
+class Counts:
+    """``released`` is the sum of the next four."""
+
+    released: int
+    active: int
+    escaped: int
+    deposited: int
+    lost: int
+    substeps: int
+    crossings: int
+
+
+@dataclass(frozen=True, repr=False)
+class Particles:
+    id: Array
+    position: Array
+    velocity: Array
+    cell: Array
+    mass: Array  # kg, after decay
+    age: Array
+    source: Array  # the number of its source
+    diameter: Array | None  # of inertial particles
+    fluid_velocity: Array | None  # that inertial particles see
+    unwrapped_position: Array  # as if periodic boundaries led on to copies of the mesh
+    _origins: Callable[[], Array] = field(compare=False)
+
+    @cached_property
+    def displacement(self) -> Array:
+        """From the point of release to the unwrapped position."""
+        moved: Array = self.unwrapped_position - self._origins()
+        return moved
+
+    def __len__(self) -> int:
+        return len(self.id)
+
+    def __repr__(self) -> str:
+        return f"<Particles: {len(self):,} active>"
+
+
+@dataclass(frozen=True, repr=False)
+class Finished:
+    """The last state of particles that escaped, were deposited or were lost."""
+
+    id: Array
+    position: Array
+    time: Array
+    age: Array
+    fate: Array  # "escaped", "deposited" or "lost"
+    face: Array  # -1 if lost
+    patch: Array  # "" if lost
+    cell: Array
+    diameter: Array | None
+
+    def __len__(self) -> int:
+        return len(self.id)
+
+    def __repr__(self) -> str:
+        return f"<Finished: {len(self):,} particles>"
+
+
+def columns(engine: Engine, block: Block) -> dict[str, Array]:
+    """A block of active particles under the names of ``Particles``, sorted by id."""
+    order = np.argsort(block["id"])
+
+    def column(name: str) -> Array:
+        return np.ascontiguousarray(to_host(np.take(block[name], order, axis=block[name].ndim - 1)).T)
+
+    named: dict[str, Array] = {
+        name: column(name)
+        for name in ("id", "position", "velocity", "cell", "source", "diameter", "fluid_velocity")
+        if name in block
+    }
+    named |= {"mass": column("mass_now"), "age": column("clock") - column("birth")}
+    if "turns" in block:
+        named["unwrapped_position"] = engine.mesh.from_local(
+            engine.boundaries.unwrap(named["position"], column("turns"))
+        )
+    named["position"] = engine.mesh.from_local(named["position"])
+    return named
+
+
+def no_columns(engine: Engine) -> dict[str, Array]:
+    block = {name: engine.backend.upload(array) for name, array in empty_block(engine.backend.features).items()}
+    return columns(engine, engine.completed(block))
+
+
+def active_particles(engine: Engine) -> Particles:
+    parts = [columns(engine, block) for block in engine.active_blocks()] or [no_columns(engine)]
+    named = parts[0]
+    if len(parts) > 1:
+        order = np.argsort(np.concatenate([part["id"] for part in parts]), kind="stable")
+        named = {name: np.concatenate([part.pop(name) for part in parts])[order] for name in list(named)}
+
+    def origins() -> Array:
+        points = np.empty_like(named["position"])
+        for emitter in engine.emitters:
+            own = named["source"] == emitter.number
+            points[own] = emitter.origins(engine.problem.seed, named["id"][own] - emitter.first_id)[0]
+        return engine.mesh.from_local(points)
+
+    absent: dict[str, Any] = {"diameter": None, "fluid_velocity": None, "unwrapped_position": named["position"]}
+    return Particles(**(absent | named), _origins=origins)
+
+
+def finished_particles(engine: Engine, blocks: list[Block]) -> Finished:
+    block = join([empty_block(engine.backend.features), *blocks])
+    block = select(block, np.argsort(block["id"]))
+    lost, mesh = block["state"] == State.LOST, engine.mesh
+    boundary = engine.boundaries.faces[np.where(lost, 0, block["cell"])]
+    return Finished(
+        id=block["id"],
+        position=mesh.from_local(block["position"].T),
+        time=block["clock"],
+        age=block["clock"] - block["birth"],
+        fate=np.array([state.name.lower() for state in State])[block["state"]],
+        face=np.where(lost, -1, boundary["face"]),
+        patch=np.where(lost, "", np.array(list(mesh.patches))[boundary["patch"]]),
+        cell=np.where(lost, block["cell"], mesh.owner[boundary["face"]]),
+        diameter=block.get("diameter"),
+    )

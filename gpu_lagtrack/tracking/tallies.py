@@ -1,0 +1,159 @@
+"""What to tally, and where each tally lies in the kernels' one array of integers."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..backends.base import Backend
+from ..base import checks
+from ..base.arrays import Array, aligned_zeros, to_host
+from ..base.exact_sums import to_float, to_integers
+from ..base.layout import AGE_BINS, BATCHES, CELL_SCALE, EXIT_COLUMNS, EXIT_SCALE, MOTION_COLUMNS
+from ..base.ranks import Team
+from ..errors import InputError
+from ..mesh.mesh import Mesh
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Average the concentration in every cell from ``start`` to ``end`` (default: the whole run).
+
+    ``motion`` adds the mean velocity, its covariance and the mean age. ``per_source`` keeps the
+    sources apart too. ``probes`` maps names to points whose concentration is recorded over time.
+    """
+
+    start: float | None = None
+    end: float | None = None
+    motion: bool = False
+    per_source: bool = False
+    probes: Mapping[str, ArrayLike] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        start = -math.inf if self.start is None else checks.number("The tally's start", self.start)
+        if self.end is not None and checks.number("The tally's end", self.end) <= start:
+            raise InputError(f"The tally's end ({self.end:g} s) must be after its start ({start:g} s).")
+        points = {name: tuple(checks.vector(f"Probe '{name}'", at).tolist()) for name, at in self.probes.items()}
+        object.__setattr__(self, "probes", points)
+
+
+@dataclass(frozen=True)
+class Units:
+    """Powers of two near the run's own scales, so that fixed point loses nothing that matters."""
+
+    mass: float
+    time: float
+    speed: float
+    length: float
+
+    @classmethod
+    def near(cls, *scales: float) -> "Units":
+        return cls(*(2.0 ** math.ceil(math.log2(scale)) for scale in scales))
+
+
+class TallyArrays:
+    def __init__(
+        self, mesh: Mesh, tally: Tally | None, sources: int, size_classes: int, units: Units, backend: Backend
+    ) -> None:
+        self.mesh, self.tally, self.units = mesh, tally, units
+        groups = 0 if tally is None else sources if tally.per_source else 1
+        self.shapes = {
+            "cells": (groups, mesh.n_cells, BATCHES + MOTION_COLUMNS * bool(tally and tally.motion)),
+            "exits": (len(mesh.boundary_faces), EXIT_COLUMNS),
+            "ages": (len(mesh.patches), AGE_BINS),
+            "sizes": (len(mesh.patches), size_classes),
+            "decayed": (1,),
+        }
+        ends = np.cumsum([math.prod(shape) for shape in self.shapes.values()]).tolist()
+        self.spans = dict(zip(self.shapes, map(slice, [0, *ends], ends), strict=False))
+        checks.fits_in_memory("The tallies", 16 * ends[-1], "Turn off per_source or motion.", backend.free_memory())
+        self.low, self.high = (backend.upload(aligned_zeros(ends[-1], np.uint64)) for _ in range(2))
+
+    def parameters(self) -> dict[str, object]:
+        groups, cells, columns = self.shapes["cells"]
+        tally = self.tally or Tally()
+        return {
+            "low": self.low,
+            "high": self.high,
+            "tally_start": -1e300 if tally.start is None else tally.start,
+            "tally_end": 1e300 if tally.end is None else tally.end,
+            "per_mass": 1 / self.units.mass,
+            "per_time": 1 / self.units.time,
+            "per_speed": 1 / self.units.speed,
+            "source_stride": cells * columns * (groups > 1),
+            **{f"{name}_at": self.spans[name].start for name in ("exits", "ages", "sizes", "decayed")},
+        }
+
+    def words(self, team: Team, span: slice = slice(None)) -> tuple[Array, Array]:
+        return team.sum_wide(to_host(self.low[span]), to_host(self.high[span]))
+
+    def read(self, name: str, team: Team) -> Array:
+        """One tally, summed over the ranks, in its fixed-point units."""
+        return to_float(*self.words(team, self.spans[name])).reshape(self.shapes[name])
+
+    def local_sums(self, probe_cells: Array, backend: Backend) -> Array:
+        """This rank's mass out of each patch, then its residence at each probe, as Python integers."""
+        ages = to_integers(*self.words(Team(), self.spans["ages"])).reshape(self.shapes["ages"]).sum(axis=1)
+        if not len(probe_cells):
+            return np.asarray(ages)
+        groups, cells, columns = self.shapes["cells"]
+        rows = (probe_cells[:, None] + cells * np.arange(groups)) * columns
+        places = backend.upload((rows[..., None] + np.arange(BATCHES)).reshape(len(probe_cells), -1))
+        return np.asarray(np.r_[ages, to_integers(to_host(self.low[places]), to_host(self.high[places])).sum(axis=1)])
+
+    def period(self, start: float, now: Array | float) -> Array:
+        """How much of the averaging period has passed by each time."""
+        tally = self.tally or Tally()
+        begin = start if tally.start is None else max(tally.start, start)
+        return np.maximum(np.minimum(now, math.inf if tally.end is None else tally.end) - begin, 0)
+
+    def cell_fields(self, team: Team, period: float) -> dict[str, Array]:
+        if self.tally is None:
+            return {}
+        sums, units = self.read("cells", team), self.units
+        scale = units.mass * units.time / CELL_SCALE / (self.mesh.cell_volumes * (period or math.inf))
+        fields = self._averages(sums.sum(axis=0), scale)
+        if self.tally.per_source:
+            each = self._averages(sums, scale)
+            fields.update({f"{name}_by_source": values for name, values in each.items()})
+        return fields
+
+    def _averages(self, sums: Array, scale: Array) -> dict[str, Array]:
+        batches = sums[..., :BATCHES]
+        total = batches.sum(axis=-1)
+        fields = {
+            "concentration": total * scale,
+            "concentration_error": batches.std(axis=-1, ddof=1) * math.sqrt(BATCHES) * scale,
+        }
+        if sums.shape[-1] > BATCHES:
+            means = sums[..., BATCHES:] / np.where(total > 0, total, np.nan)[..., None]
+            v = means[..., :3]
+            products = np.concatenate([v * v, v * np.roll(v, -1, axis=-1)], axis=-1)
+            fields["velocity"] = v * self.units.speed
+            fields["velocity_covariance"] = (means[..., 3:9] - products) * self.units.speed**2
+            fields["age"] = means[..., 9] * self.units.time
+        return fields
+
+    def face_fields(self, team: Team) -> dict[str, Array]:
+        """For each boundary face, what left through it or stayed on it."""
+        count, mass, first, second = self.read("exits", team).T
+        divisor = np.where(mass > 0, mass, np.nan)
+        return {
+            "count": count.astype(np.int64),
+            "mass": mass * self.kilograms,
+            "mean_age": first / divisor * self.units.time,
+            "age_deviation": np.sqrt((second / divisor - (first / divisor) ** 2).clip(0)) * self.units.time,
+        }
+
+    @property
+    def kilograms(self) -> float:
+        """The mass of one fixed-point unit in the boundary tallies."""
+        return self.units.mass / EXIT_SCALE
+
+    def age_edges(self) -> Array:
+        octave, step = np.divmod(np.arange(AGE_BINS + 1), 16)
+        edges: Array = self.units.time * 2.0 ** (octave - 24) * (1 + step / 16)
+        edges[0] = 0
+        return edges
