@@ -18,15 +18,16 @@ if TYPE_CHECKING:
     from .mesh.boundaries import Periodic, Rebound
     from .mesh.mesh import Mesh
     from .problem.flow import Flow, FlowSeries
-    from .problem.models import Inertia, SimplifiedLangevin, WellMixed
+    from .problem.inertia import Inertia
+    from .problem.models import SimplifiedLangevin, WellMixed
     from .problem.sizes import LogNormal, RosinRammler, SizeList
     from .problem.sources import BoxSource, PatchSource, PointSource, Seeds, SphereSource, VolumeSource
+    from .problem.tally import Tally
     from .results.results import Results, open_results
     from .simulation import Simulation
     from .study.case.loader import run_case
     from .study.runner import run_study
     from .tracking.particles import Counts, Finished, Particles
-    from .tracking.tallies import Tally
     from .version import __version__
 
 __all__ = [
@@ -73,7 +74,7 @@ __all__ = [
 # The modules that define those names, lightest first. Each is imported when a name first needs it.
 _MODULES = (
     "version base.resources errors mesh.boundaries mesh.mesh problem.flow problem.models problem.sizes "
-    "problem.sources tracking.tallies tracking.particles results.results simulation io.seeds io.readers "
+    "problem.inertia problem.sources problem.tally tracking.particles results.results simulation io.seeds io.readers "
     "study.runner study.case.loader"
 )
 

@@ -15,9 +15,11 @@ from .base.ranks import Team
 from .errors import InputError, LostParticlesError, warn
 from .mesh.boundaries import Boundary
 from .problem.flow import Flow, FlowSeries, check_same_mesh
-from .problem.models import Inertia, Model, WellMixed
+from .problem.inertia import Inertia
+from .problem.models import Model, WellMixed
 from .problem.problem import Problem
 from .problem.sources import Source
+from .problem.tally import Tally
 from .results.results import Results
 from .results.summary import summarise
 from .tracking.engine import Engine
@@ -25,7 +27,6 @@ from .tracking.history import CLOUD_SUMS, History
 from .tracking.particle_blocks import select
 from .tracking.particles import Counts, Finished, Particles, active_particles, finished_particles
 from .tracking.schedule import Grid
-from .tracking.tallies import Tally
 
 LEG_SECONDS = 0.5  # between two looks at a run that is watched
 MOST_SAMPLES = 10**6

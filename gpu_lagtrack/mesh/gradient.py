@@ -1,22 +1,32 @@
 """Gradients of cell fields. The operators work on host and on device arrays alike."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
 from ..base.arrays import Array, dot, sum_by
-
-if TYPE_CHECKING:
-    from .mesh import Mesh
+from .polyhedra import Polyhedra
 
 Upload = Callable[[Array], Array]
+
+
+class Cells(Protocol):
+    """What the operators need of a mesh."""
+
+    n_cells: int
+    owner: Array
+    neighbour: Array
+    face_areas: Array
+    cell_volumes: Array
+    local_centers: Array
+    shape: Polyhedra
 
 
 class _Stencil:
     """The pairs of cells that share a face."""
 
-    def __init__(self, mesh: "Mesh", upload: Upload) -> None:
+    def __init__(self, mesh: Cells, upload: Upload) -> None:
         self.n_cells = mesh.n_cells
         self.faces = np.flatnonzero(mesh.neighbour >= 0)
         self.owner, self.neighbour = upload(mesh.owner[self.faces]), upload(mesh.neighbour[self.faces])
@@ -33,7 +43,7 @@ class _Stencil:
 class LeastSquares(_Stencil):
     """Exact for linear fields; zero in directions in which a cell has no neighbour."""
 
-    def __init__(self, mesh: "Mesh", upload: Upload = np.asarray) -> None:
+    def __init__(self, mesh: Cells, upload: Upload = np.asarray) -> None:
         super().__init__(mesh, upload)
         owner, neighbour = mesh.owner[self.faces], mesh.neighbour[self.faces]
         step = mesh.local_centers[neighbour] - mesh.local_centers[owner]
@@ -55,7 +65,7 @@ class LeastSquares(_Stencil):
 class Gauss(_Stencil):
     """Conservative: over the cells along a path it adds up to the jumps at their faces."""
 
-    def __init__(self, mesh: "Mesh", upload: Upload = np.asarray) -> None:
+    def __init__(self, mesh: Cells, upload: Upload = np.asarray) -> None:
         super().__init__(mesh, upload)
         faces = mesh.shape.faces
         self.half_area = upload(faces["normal"][self.faces] * mesh.face_areas[self.faces, None] / 2)

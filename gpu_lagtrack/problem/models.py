@@ -12,7 +12,6 @@ from ..base.arrays import Array
 from ..errors import InputError
 from .flow import DEFAULT_C0, dissipation
 
-BOLTZMANN = 1.380649e-23
 LONGEST_TIMESCALE = 1e12  # stands in for the infinite one where epsilon is 0
 
 
@@ -104,42 +103,3 @@ def _timescale(fields: dict[str, Array], factor: float) -> Array:
     energy = factor * fields["k"]
     timescale: Array = energy / np.maximum(dissipation(fields), energy / LONGEST_TIMESCALE + 1e-300)
     return timescale
-
-
-@dataclass(frozen=True)
-class Inertia:
-    """Makes the particles spheres of this ``density``; each source gives their diameter.
-
-    The fluid defaults to air at 20 C, and ``viscosity`` is dynamic (Pa s). ``drag`` is
-    ``"schiller-naumann"`` or ``"stokes"``. ``brownian`` adds molecular agitation and Cunningham's
-    slip correction, for a gas with the given mean free path (0 for a liquid).
-    """
-
-    density: float
-    fluid_density: float = 1.2
-    viscosity: float = 1.8e-5
-    gravity: ArrayLike = (0.0, 0.0, -9.81)
-    drag: str = "schiller-naumann"
-    crossing_trajectories: bool = True
-    brownian: bool = False
-    temperature: float = 293.15
-    mean_free_path: float = 6.6e-8
-
-    def __post_init__(self) -> None:
-        for name in "density", "fluid_density", "viscosity", "temperature":
-            checks.positive(name, getattr(self, name))
-        checks.number("mean_free_path", self.mean_free_path, 0)
-        checks.choice("drag", self.drag, ("schiller-naumann", "stokes"))
-        object.__setattr__(self, "gravity", tuple(checks.vector("gravity", self.gravity).tolist()))
-
-    def parameters(self, free: Array) -> dict[str, float | Array]:
-        return {
-            "gravity": free @ np.asarray(self.gravity) * (1 - self.fluid_density / self.density),
-            "linear_drag": self.drag == "stokes",
-            "crossing_trajectories": self.crossing_trajectories,
-            "density": self.density,
-            "fluid_density": self.fluid_density,
-            "viscosity": self.viscosity,
-            "thermal_energy": BOLTZMANN * self.temperature * self.brownian,
-            "mean_free_path": self.mean_free_path * self.brownian,
-        }

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from ..base import checks
-from ..base.layout import Features, Scheme
+from ..base.layout import Scheme
 from ..errors import InputError
 from ..mesh.boundaries import Boundary
-from ..tables.boundaries import BoundaryTables
-from ..tracking.tallies import Tally
+from ..problem.tally import Tally
 from .flow import Flow, FlowSeries
-from .models import Inertia, Model, SimplifiedLangevin, WellMixed
+from .inertia import Inertia
+from .models import Model, SimplifiedLangevin, WellMixed
 from .sources import Source
 
 SCHEMES = {scheme.name.lower().replace("_", "-"): scheme for scheme in Scheme}
@@ -57,22 +57,6 @@ class Problem:
         checks.choice("scheme", self.scheme, SCHEMES)
         if isinstance(self.flow, FlowSeries):
             checks.number("start, in this unsteady flow,", self.start, *self.flow.times[[0, -1]])
-
-    def features(self, tables: BoundaryTables, turbulent: bool) -> Features:
-        well_mixed = isinstance(self.model, WellMixed)
-        for name, kind in tables.kinds.items():
-            if kind == "wall-function" and well_mixed:
-                raise InputError(f"Patch '{name}': wall-function needs the SimplifiedLangevin model. Or use mirror.")
-        return Features(
-            scheme=SCHEMES[self.scheme],
-            well_mixed=well_mixed,
-            turbulent=turbulent,
-            flat=tables.flat,
-            periodic=bool(tables.pairs),
-            unsteady=isinstance(self.flow, FlowSeries),
-            tally=0 if self.tally is None else 1 + self.tally.motion,
-            inertial=self.inertia is not None,
-        )
 
     def settings(self) -> dict[str, Any]:
         """Everything but the flow, as JSON."""

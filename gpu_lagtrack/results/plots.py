@@ -1,7 +1,7 @@
 """Pictures of results. Each method returns a Matplotlib figure, which a notebook shows as it is."""
 
 import io
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
@@ -12,9 +12,7 @@ from matplotlib.figure import Figure
 from ..base import checks
 from ..base.arrays import Array
 from ..errors import InputError
-
-if TYPE_CHECKING:
-    from .results import Results
+from .findings import Findings
 
 AXES = "xyz"
 PIXELS = 150_000
@@ -30,7 +28,7 @@ class Picture(Figure):
 
 
 class Plots:
-    def __init__(self, results: "Results") -> None:
+    def __init__(self, results: Findings) -> None:
         self.results, self.mesh = results, results.mesh
 
     def available(self) -> list[str]:

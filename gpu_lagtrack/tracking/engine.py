@@ -19,6 +19,7 @@ from ..problem.problem import Problem
 from ..problem.sizes import size_classes
 from ..tables.boundaries import BoundaryTables
 from ..tables.coefficients import CoefficientBuilder
+from ..tables.features import features_of
 from ..tables.frames import Frames, frame_before
 from .emitter import Emitter, empty_block
 from .particle_blocks import BLOCK_SIZE, Store, active, select, size_of
@@ -35,7 +36,7 @@ class Engine:
         flow, self.mesh = problem.flow, problem.flow.mesh
         first = flow[frame_before(flow, problem.start)] if isinstance(flow, FlowSeries) else flow
         self.boundaries = BoundaryTables(self.mesh, problem.boundaries)
-        features = problem.features(self.boundaries, first.is_turbulent)
+        features = features_of(problem, self.boundaries, first.is_turbulent)
         ids = np.cumsum([0, *(source.count for source in problem.sources)]).tolist()
         self.emitters = [
             Emitter(source, number, ids[number], first, problem.start, features.inertial)

@@ -1,11 +1,9 @@
-"""What to tally, and where each tally lies in the kernels' one array of integers."""
+"""Where each tally lies in the kernels' one array of integers."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..backends.base import Backend
 from ..base import checks
@@ -13,30 +11,8 @@ from ..base.arrays import Array, aligned_zeros, to_host
 from ..base.exact_sums import to_float, to_integers
 from ..base.layout import AGE_BINS, BATCHES, CELL_SCALE, EXIT_COLUMNS, EXIT_SCALE, MOTION_COLUMNS
 from ..base.ranks import Team
-from ..errors import InputError
 from ..mesh.mesh import Mesh
-
-
-@dataclass(frozen=True)
-class Tally:
-    """Average the concentration in every cell from ``start`` to ``end`` (default: the whole run).
-
-    ``motion`` adds the mean velocity, its covariance and the mean age. ``per_source`` keeps the
-    sources apart too. ``probes`` maps names to points whose concentration is recorded over time.
-    """
-
-    start: float | None = None
-    end: float | None = None
-    motion: bool = False
-    per_source: bool = False
-    probes: Mapping[str, ArrayLike] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        start = -math.inf if self.start is None else checks.number("The tally's start", self.start)
-        if self.end is not None and checks.number("The tally's end", self.end) <= start:
-            raise InputError(f"The tally's end ({self.end:g} s) must be after its start ({start:g} s).")
-        points = {name: tuple(checks.vector(f"Probe '{name}'", at).tolist()) for name, at in self.probes.items()}
-        object.__setattr__(self, "probes", points)
+from ..problem.tally import Tally
 
 
 @dataclass(frozen=True)

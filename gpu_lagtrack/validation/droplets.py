@@ -9,7 +9,8 @@ from ..base.arrays import Array
 from ..base.philox import normals
 from ..mesh.mesh import Mesh
 from ..problem.flow import Flow, FlowSeries
-from ..problem.models import Inertia, SimplifiedLangevin
+from ..problem.inertia import Inertia
+from ..problem.models import SimplifiedLangevin
 from ..problem.sources import PatchSource, PointSource, Seeds
 from . import exact
 from .bench import SEED, Bench, cube, empty

@@ -8,8 +8,8 @@ from ..io.readers import read_flow
 from ..mesh.mesh import Mesh
 from ..problem.flow import Flow
 from ..problem.sources import PatchSource, PointSource, Source, VolumeSource
+from ..problem.tally import Tally
 from ..tracking.particles import Particles
-from ..tracking.tallies import Tally
 from .bench import SEED, Bench, cube, empty
 from .exact import CellChecker, tracer_moments
 

@@ -19,12 +19,13 @@ from ...io.seeds import read_seeds
 from ...mesh.boundaries import Boundary, Periodic, Rebound
 from ...mesh.mesh import Mesh
 from ...problem.flow import Flow, FlowSeries
-from ...problem.models import Inertia, SimplifiedLangevin, WellMixed
+from ...problem.inertia import Inertia
+from ...problem.models import SimplifiedLangevin, WellMixed
 from ...problem.sizes import LogNormal, RosinRammler, SizeList
 from ...problem.sources import BoxSource, PatchSource, PointSource, Source, SphereSource, VolumeSource
+from ...problem.tally import Tally
 from ...results.results import Results
 from ...simulation import Simulation
-from ...tracking.tallies import Tally
 from ..runner import run_study
 from .schema import BoundaryTable, CaseFile, PatchTable, SourceTable
 
