@@ -77,7 +77,7 @@ def main() -> None:
 
     print("\n| case, dt x steps | idle lanes, particles by id | sorted by cell, as launched |\n|---|---|---|")
     for name, dt, steps in RUNS:
-        engine = lt.Simulation(outside_case(name), [lt.VolumeSource(10**6)], backend="cpu")._engine
+        engine = lt.Simulation(outside_case(name), [lt.VolumeSource(10**6)], backend="cpu")._loop.engine
         (block,) = engine.store.blocks
         before = block["draws"].copy()
         engine.launch("advance", block, origin=0, dt=dt, until=dt * steps, budget=CudaBackend.budget)

@@ -147,7 +147,7 @@ def test_the_langevin_model_takes_two_thirds_of_k_from_the_pressure():
     k = 2 + mesh.cell_centers[:, 0]
     for holds_k, drift in (True, 0), (False, -2 / 3):
         flow = lt.Flow(mesh, 0, k, k / 3.125, pressure=2 * k / 3, pressure_holds_k=holds_k)
-        records = simulate(flow, lt.VolumeSource(1), model=lt.SimplifiedLangevin())._engine.frames.current
+        records = simulate(flow, lt.VolumeSource(1), model=lt.SimplifiedLangevin())._loop.engine.frames.current
         np.testing.assert_allclose(records[:, 6], drift, atol=1e-6)
 
 
@@ -216,8 +216,10 @@ def test_batches_give_the_same_tallies(backend):
 def test_memory_follows_the_active_particles(monkeypatch):
     monkeypatch.setattr("gpu_lagtrack.tracking.engine.BLOCK_SIZE", 1000)
     sim, slots = simulate(duct(), lt.PatchSource("xmin", 50_000, end=500)), []
-    add = sim._engine.store.add
-    monkeypatch.setattr(sim._engine.store, "add", lambda block: add(block) or slots.append(sim._engine.store.slots))
+    add = sim._loop.engine.store.add
+    monkeypatch.setattr(
+        sim._loop.engine.store, "add", lambda block: add(block) or slots.append(sim._loop.engine.store.slots)
+    )
     assert sim.run(500, 500).counts.released == 50_000
     assert max(slots) < 2000
 

@@ -20,6 +20,7 @@ from ..errors import InputError, InterruptedRunError, LagtrackError, LagtrackWar
 from ..io.files import atomic
 from ..io.options import ReadOptions
 from ..io.readers import open_dataset
+from ..simulation import run_loop_of
 from ..study.case.loader import Case
 from ..study.case.template import write_case
 from ..study.runner import check_folder
@@ -67,7 +68,7 @@ def run(
     sim = case.simulation(comm, backend=backend, threads=threads)
     if ranks.rank == 0:
         say(
-            f"{sim.flow.mesh.n_cells:,} cells; backend: {sim._engine.backend.describe()}"
+            f"{sim.flow.mesh.n_cells:,} cells; backend: {run_loop_of(sim).engine.backend.describe()}"
             + f"; {ranks.size} ranks" * (ranks.size > 1)
         )
     began = time.perf_counter()

@@ -11,7 +11,7 @@ from ..errors import BackendError
 from ..io.readers import read_flow
 from ..problem.flow import Flow
 from ..problem.sources import VolumeSource
-from ..simulation import Simulation
+from ..simulation import Simulation, run_loop_of
 
 PARTICLES = {"cuda": 2_000_000, "cpu": 200_000, "numpy": 5_000}
 AGREEMENT = 0.999  # of the particles must end within 1e-4 of their displacement
@@ -37,9 +37,8 @@ def examine() -> list[Diagnosis]:
             continue
         began = time.perf_counter()
         rate = timed.run(10, 2).counts.substeps / (time.perf_counter() - began)
-        detail = (
-            f"{timed._engine.backend.describe()}: {rate / 1e6:.3g} million sub-steps a second, {timed.counts.lost} lost"
-        )
+        machine = run_loop_of(timed).engine.backend.describe()
+        detail = f"{machine}: {rate / 1e6:.3g} million sub-steps a second, {timed.counts.lost} lost"
         healthy = timed.counts.lost == 0
         if reference is not None:
             share = agreement(sample, reference)

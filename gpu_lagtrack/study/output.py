@@ -12,8 +12,9 @@ from ..io.files import PARTIAL, atomic
 from ..io.writers import results_file, vtk_cells
 from ..io.writers.vtu import Grid, write_pvd, write_vtu
 from ..results.results import Results
-from ..simulation import Simulation
+from ..results.summary import summarise
 from ..tracking.particles import columns, no_columns
+from ..tracking.run_loop import RunLoop
 from . import checkpoint
 
 PLOTS = ("concentration", "trajectories", "moments", "residence_times", "probes", "efficiency")
@@ -39,22 +40,22 @@ def clear(folder: Path, keep_whole: bool) -> None:
 class Output:
     """All ranks call these methods; rank 0 writes."""
 
-    def __init__(self, sim: Simulation, folder: Path, snapshots: bool) -> None:
-        self.sim, self.folder, self.engine, self.team = sim, folder, sim._engine, sim._team
-        self.in_batches = sim._batch_size is not None
+    def __init__(self, loop: RunLoop, folder: Path, snapshots: bool) -> None:
+        self.loop, self.folder, self.engine, self.team = loop, folder, loop.engine, loop.team
+        self.in_batches = loop.options.batch_size is not None
         self.snapshots = snapshots and not self.in_batches
 
     def write_sample(self) -> None:
-        times = list(self.sim._history.samples)
+        times = list(self.loop.history.samples)
         if self.snapshots:
             self.team.funnel(self._particles(), lambda parts: self._write_snapshot(times, parts))
         if not self.in_batches:
             self._write_cells(times)
 
     def write_results(self, plots: bool) -> Results:
-        results, path = self.sim.results(), self.folder / results_file.NAME
+        results, path = summarise(self.loop), self.folder / results_file.NAME
         if self.in_batches:
-            self._write_cells([self.sim.time])
+            self._write_cells([self.loop.time])
         self.team.funnel(
             self._particles() if self.snapshots else [],
             lambda parts: results_file.write(path, results.mesh, results.info, results.arrays, parts),
@@ -89,7 +90,7 @@ class Output:
         periods = tallies.period(self.engine.problem.start, np.array(times))
         if tallies.tally is None or not periods[-1]:
             return
-        fields = tallies.cell_fields(self.team, float(periods[-1]))
+        fields = tallies.cell_fields(float(periods[-1]))
         for key in [key for key in fields if key.endswith("_by_source")]:
             each = zip(self.engine.emitters, fields.pop(key), strict=True)
             fields |= {f"{key.removesuffix('_by_source')} ({emitter.name})": values for emitter, values in each}

@@ -13,7 +13,7 @@ from ..base import checks
 from ..base.ranks import world
 from ..errors import InputError, InterruptedRunError
 from ..results.results import Results
-from ..simulation import Simulation
+from ..simulation import Simulation, run_loop_of
 from . import checkpoint
 from .output import Output, clear, own_files
 
@@ -39,15 +39,16 @@ def run_study(
     A checkpoint is written every ``checkpoint_interval`` seconds of wall time, at the end, and on
     Ctrl-C or SIGTERM. ``resume`` goes on from it, also to a later ``until``.
     """
-    folder, team, start = Path(folder), sim._team, sim._engine.problem.start
+    loop = run_loop_of(sim)
+    folder, team, start = Path(folder), loop.team, loop.problem.start
     path = folder / checkpoint.NAME
-    if sim.time != start or sim._legs:
+    if sim.time != start or loop.legs:
         raise InputError(
             "run_study needs a simulation that has not run yet. Use sim.results().save(path) for this one."
         )
-    if team.size == 1 and sim._team.comm is None and world() is not None:
+    if team.size == 1 and team.comm is None and world() is not None:
         raise InputError("Every MPI rank would write the same files. Pass comm=MPI.COMM_WORLD to Simulation.")
-    sim._check_run(until, dt, every)
+    loop.check_run(until, dt, every)
     checks.number("checkpoint_interval", checkpoint_interval, 0)
     resuming = team.on_root(lambda: check_folder(folder, resume, overwrite))
     if every is None:
@@ -56,12 +57,12 @@ def run_study(
             if resuming
             else dt * max(1, round((until - start) / dt / DEFAULT_SAMPLES))
         )
-    run = {"dt": dt, "every": every, "snapshots": snapshots, "until": until if sim._batch_size else None}
-    identity = checkpoint.fingerprint(sim, run)
+    run = {"dt": dt, "every": every, "snapshots": snapshots, "until": until if loop.options.batch_size else None}
+    identity = checkpoint.fingerprint(loop, run)
     if resuming:
-        checkpoint.restore(sim, path, identity)
+        checkpoint.restore(loop, path, identity)
     team.on_root(lambda: clear(folder, keep_whole=resuming))
-    output, saved_at = Output(sim, folder, snapshots), -float("inf")
+    output, saved_at = Output(loop, folder, snapshots), -float("inf")
 
     with _stop_requests() as stops:
 
@@ -77,7 +78,7 @@ def run_study(
                 ),
             )
             if stopping or due:
-                checkpoint.save(sim, path, identity)
+                checkpoint.save(loop, path, identity)
                 saved_at = wall.monotonic()
             if stopping:
                 team.gather(None)  # no rank may end the job before the checkpoint is whole
@@ -87,9 +88,9 @@ def run_study(
 
         if not resuming:
             watch(False)
-        if not sim._is_spent():
-            sim._run(until, dt, every, progress, watch)
-        checkpoint.save(sim, path, identity)
+        if not loop.is_spent():
+            loop.run(until, dt, every, progress, watch)
+        checkpoint.save(loop, path, identity)
     return output.write_results(plots)
 
 

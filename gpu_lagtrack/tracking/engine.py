@@ -1,6 +1,7 @@
 """One rank's share of a run: the data on the backend, and the launches that move it in time."""
 
 import dataclasses
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -22,7 +23,8 @@ from ..tables.coefficients import CoefficientBuilder
 from ..tables.features import features_of
 from ..tables.frames import Frames, frame_before
 from .emitter import Emitter, empty_block
-from .particle_blocks import BLOCK_SIZE, Store, active, select, size_of
+from .particle_blocks import BLOCK_SIZE, ParticleBlocks, active, select, size_of
+from .saved_state import SavedState
 from .tallies import TallyArrays, Units
 
 PATIENCE = 20_000  # fruitless hops before a particle is lost; a 0.01-degree corner takes as many
@@ -63,6 +65,7 @@ class Engine:
             len(self.size_edges),
             self._units(first, cells),
             self.backend,
+            team,
         )
         self.counters = upload(np.zeros(len(Counter), np.uint64))
         arrays = {name: getattr(shape, name) for name in ("points", "corners", "faces", "first_side", "sides")}
@@ -83,12 +86,41 @@ class Engine:
             "patience": PATIENCE,
         }
 
-        self.store = Store(self._retire)
+        self.store = ParticleBlocks(self._retire)
         self.retired: list[Block] = []  # on the host: the lost, and the others if they are kept
         self.released = 0
         self.released_mass = np.zeros(len(self.size_edges), object)  # by size class, as exact sums
         self.sorted_at = self.freed = 0
         self.restrict(0, self.total)
+
+    def save(self, state: SavedState) -> None:
+        self.store.compact()
+        state.values |= {
+            "next_turn": self.next_turn,
+            "last_turn": self.last_turn,
+            "counters": self.team.sum(np.array(self.local_counters(), object)).tolist(),
+            "released": sum(self.team.gather(self.released)),
+            "released_mass": self.team.sum(self.released_mass).tolist(),
+        }
+        on_host = ({name: to_host(array) for name, array in active(block).items()} for block in self.store.blocks)
+        state.blocks = itertools.chain(on_host, self.retired)
+
+    def restore(self, state: SavedState) -> None:
+        self.store.blocks.clear()
+        self.retired.clear()
+        for number, stored in enumerate(state.blocks):
+            first, stop = self.team.share(0, len(stored["id"]), number)
+            block = {name: stored[name][..., first:stop] for name in self.backend.features.particle_fields()}
+            if size_of(block) and block["state"][0] != State.ACTIVE:
+                self.retired.append(block)
+            else:
+                self.store.add({name: self.backend.upload(array) for name, array in block.items()})
+        values, share = state.values, int(self.team.rank == 0)
+        self.next_turn, self.last_turn = values["next_turn"], values["last_turn"]
+        self.counters[:] = self.backend.upload(np.array(values["counters"], np.uint64) * np.uint64(share))
+        self.released = values["released"] * share
+        self.released_mass = np.array(values["released_mass"], object) * share
+        self.freed = self.ended(self.local_counters())
 
     def _units(self, flow: Flow, cells: Array) -> Units:
         energy = 0 if flow.k is None else float(flow.k.max())

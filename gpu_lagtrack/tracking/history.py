@@ -12,6 +12,7 @@ from ..problem.sources import locate_all
 from .engine import Engine
 from .particle_blocks import select, size_of
 from .particles import columns
+from .saved_state import SavedState
 
 # Sums over the cloud: count, mass, mass lost to decay; mass times x, u, xx, uu and xu.
 PAIRS = [(0, 0), (1, 1), (2, 2), (0, 1), (1, 2), (0, 2)]
@@ -33,6 +34,18 @@ class History:
         self.earlier_batches = np.zeros(len(engine.mesh.patches) + len(probes), object)
         self.tracks: list[Array] = []  # rows of id, time, x, y, z
         self.last_time = -np.inf
+
+    def save(self, state: SavedState) -> None:
+        state.values["samples"] = [[time, sample.tolist()] for time, sample in self.samples.items()]
+        state.values["earlier_batches"] = self.earlier_batches.tolist()
+        state.values["last_sample"] = float(self.last_time)
+        state.arrays["tracks"] = np.concatenate([np.zeros((0, 5)), *self.tracks])
+
+    def restore(self, state: SavedState) -> None:
+        self.samples = {time: np.array(sample, object) for time, sample in state.values["samples"]}
+        self.earlier_batches = np.array(state.values["earlier_batches"], object)
+        self.last_time = state.values["last_sample"]
+        self.tracks = [state.arrays["tracks"]]
 
     def cloud_sums(self, moments: bool = True) -> Array:
         """Of this rank's active particles."""
@@ -56,7 +69,7 @@ class History:
         return sums
 
     def running_sums(self) -> Array:
-        return self.engine.team.sum(self.engine.tallies.local_sums(self.probe_cells, self.engine.backend))
+        return self.engine.team.sum(self.engine.tallies.local_sums(self.probe_cells))
 
     def record(self, time: float) -> None:
         if time == self.last_time:

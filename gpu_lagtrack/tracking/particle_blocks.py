@@ -31,7 +31,7 @@ def join(blocks: list[Block]) -> Block:
     }
 
 
-class Store:
+class ParticleBlocks:
     """Sorting and compaction happen where the arrays are. ``retire`` sees a block before it shrinks."""
 
     def __init__(self, retire: Callable[[Block], None]) -> None:

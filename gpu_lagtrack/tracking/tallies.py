@@ -13,6 +13,7 @@ from ..base.layout import AGE_BINS, BATCHES, CELL_SCALE, EXIT_COLUMNS, EXIT_SCAL
 from ..base.ranks import Team
 from ..mesh.mesh import Mesh
 from ..problem.tally import Tally
+from .saved_state import SavedState
 
 
 @dataclass(frozen=True)
@@ -31,9 +32,16 @@ class Units:
 
 class TallyArrays:
     def __init__(
-        self, mesh: Mesh, tally: Tally | None, sources: int, size_classes: int, units: Units, backend: Backend
+        self,
+        mesh: Mesh,
+        tally: Tally | None,
+        sources: int,
+        size_classes: int,
+        units: Units,
+        backend: Backend,
+        team: Team,
     ) -> None:
-        self.mesh, self.tally, self.units = mesh, tally, units
+        self.mesh, self.tally, self.units, self.backend, self.team = mesh, tally, units, backend, team
         groups = 0 if tally is None else sources if tally.per_source else 1
         self.shapes = {
             "cells": (groups, mesh.n_cells, BATCHES + MOTION_COLUMNS * bool(tally and tally.motion)),
@@ -62,21 +70,28 @@ class TallyArrays:
             **{f"{name}_at": self.spans[name].start for name in ("exits", "ages", "sizes", "decayed")},
         }
 
-    def words(self, team: Team, span: slice = slice(None)) -> tuple[Array, Array]:
+    def save(self, state: SavedState) -> None:
+        state.arrays["low"], state.arrays["high"] = self._words(self.team)
+
+    def restore(self, state: SavedState) -> None:
+        for words, name in (self.low, "low"), (self.high, "high"):
+            words[:] = self.backend.upload(state.arrays[name] * np.uint64(self.team.rank == 0))
+
+    def _words(self, team: Team, span: slice = slice(None)) -> tuple[Array, Array]:
         return team.sum_wide(to_host(self.low[span]), to_host(self.high[span]))
 
-    def read(self, name: str, team: Team) -> Array:
+    def read(self, name: str) -> Array:
         """One tally, summed over the ranks, in its fixed-point units."""
-        return to_float(*self.words(team, self.spans[name])).reshape(self.shapes[name])
+        return to_float(*self._words(self.team, self.spans[name])).reshape(self.shapes[name])
 
-    def local_sums(self, probe_cells: Array, backend: Backend) -> Array:
+    def local_sums(self, probe_cells: Array) -> Array:
         """This rank's mass out of each patch, then its residence at each probe, as Python integers."""
-        ages = to_integers(*self.words(Team(), self.spans["ages"])).reshape(self.shapes["ages"]).sum(axis=1)
+        ages = to_integers(*self._words(Team(), self.spans["ages"])).reshape(self.shapes["ages"]).sum(axis=1)
         if not len(probe_cells):
             return np.asarray(ages)
         groups, cells, columns = self.shapes["cells"]
         rows = (probe_cells[:, None] + cells * np.arange(groups)) * columns
-        places = backend.upload((rows[..., None] + np.arange(BATCHES)).reshape(len(probe_cells), -1))
+        places = self.backend.upload((rows[..., None] + np.arange(BATCHES)).reshape(len(probe_cells), -1))
         return np.asarray(np.r_[ages, to_integers(to_host(self.low[places]), to_host(self.high[places])).sum(axis=1)])
 
     def period(self, start: float, now: Array | float) -> Array:
@@ -85,10 +100,10 @@ class TallyArrays:
         begin = start if tally.start is None else max(tally.start, start)
         return np.maximum(np.minimum(now, math.inf if tally.end is None else tally.end) - begin, 0)
 
-    def cell_fields(self, team: Team, period: float) -> dict[str, Array]:
+    def cell_fields(self, period: float) -> dict[str, Array]:
         if self.tally is None:
             return {}
-        sums, units = self.read("cells", team), self.units
+        sums, units = self.read("cells"), self.units
         scale = units.mass * units.time / CELL_SCALE / (self.mesh.cell_volumes * (period or math.inf))
         fields = self._averages(sums.sum(axis=0), scale)
         if self.tally.per_source:
@@ -112,9 +127,9 @@ class TallyArrays:
             fields["age"] = means[..., 9] * self.units.time
         return fields
 
-    def face_fields(self, team: Team) -> dict[str, Array]:
+    def face_fields(self) -> dict[str, Array]:
         """For each boundary face, what left through it or stayed on it."""
-        count, mass, first, second = self.read("exits", team).T
+        count, mass, first, second = self.read("exits").T
         divisor = np.where(mass > 0, mass, np.nan)
         return {
             "count": count.astype(np.int64),

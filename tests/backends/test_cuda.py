@@ -65,7 +65,7 @@ def test_the_stand_in_offers_nothing_that_cupy_lacks():
 
 
 def test_the_stand_in_is_strict(stand_in):
-    engine = simulate(duct(), lt.VolumeSource(10), backend="cuda")._engine
+    engine = simulate(duct(), lt.VolumeSource(10), backend="cuda")._loop.engine
     kernel, block = engine.backend.kernels["release"], engine.store.blocks[0]
     parameters, particles = pack_arguments(engine.parameters, block)
     with pytest.raises(TypeError, match="2 arguments"):
@@ -82,7 +82,7 @@ def test_only_counters_cross_the_bus_between_events(stand_in):
     sim = simulate(duct(), lt.VolumeSource(5000), backend="cuda", tally=lt.Tally(0.3, motion=True))
     stand_in.traffic.clear()
     sim.run(3, 0.01)
-    assert sim.counts.escaped > 2500 and sim._engine.store.slots == sim.counts.active  # compacted on the device
+    assert sim.counts.escaped > 2500 and sim._loop.engine.store.slots == sim.counts.active  # compacted on the device
     assert stand_in.traffic["to_device"] == 0
     assert stand_in.traffic["to_host"] < 200
     assert stand_in.traffic["launches"] == 1
@@ -95,7 +95,7 @@ def test_a_long_run_is_cut_into_bounded_launches(stand_in):
     ]
     for sim in sims:
         sim.run(20, 0.01)
-    assert stand_in.traffic["launches"] > 2000 / sims[0]._engine.backend.budget
+    assert stand_in.traffic["launches"] > 2000 / sims[0]._loop.engine.backend.budget
     assert_same_particles(*(sim.particles for sim in sims))
 
 

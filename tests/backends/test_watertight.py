@@ -192,7 +192,7 @@ def test_the_filter_agrees_with_the_plain_triangle_test(data, case, name):
     start, cells = sim.particles.position - mesh.origin, sim.particles.cell.astype(np.int32)
     end = start + rng.normal(size=(count, 3)) * (mesh.cells["size"][cells] * 10 ** rng.uniform(-1, 1, count))[:, None]
     links = np.zeros((count, 4), np.int32)
-    arrays = pack_arguments(sim._engine.parameters, sim._engine.store.blocks[0])[0], cells, start, end, links
+    arrays = pack_arguments(sim._loop.engine.parameters, sim._loop.engine.store.blocks[0])[0], cells, start, end, links
     pointers = [ctypes.c_void_p(array.ctypes.data) for array in arrays]
     load_library(kernel_source(Features()) + BOTH_TESTS).exits(pointers[0], count, *pointers[1:])
     clear, by_planes, by_candidates, plain = links.T
