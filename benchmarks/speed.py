@@ -21,16 +21,13 @@ from gpu_lagtrack.validation.steps import PUFFS, total_variation
 FLOOR = """
 extern "C" double floor_run(i64 turns, double h) {
   Lanes s = {};
-  alignas(64) u32 random[6][LANES];
+  alignas(64) WordColumns counters, random[2];
   const Parameters p = {};
   for (int i = 0; i < LANES; ++i) s.id[i] = i, s.rate[i] = s.sigma[i] = 1, s.duration[i] = h * (1 + i) / LANES;
   for (i64 turn = 0; turn < turns; ++turn) {
-    for (int i = 0; i < LANES; ++i) random[0][i] = i, random[1][i] = random[3][i] = 0, random[2][i] = u32(turn);
-    for (int first = 0; first < LANES; first += PACK) fill_random_words(1, first, random);
-    for (int i = 0; i < LANES; ++i) {
-      const Words<u32> first = {random[0][i], random[1][i], random[2][i], random[3][i]};
-      set_noise(p, s, i, tracer_noise(first, {random[4][i], random[5][i], 0, 0}));
-    }
+    for (int i = 0; i < LANES; ++i) counters.set(i, counter_of(i, turn));
+    for (int first = 0; first < LANES; first += PACK) fill_random_words(1, first, counters, random);
+    for (int i = 0; i < LANES; ++i) set_noise(p, s, i, tracer_noise(random[0][i], random[1][i]));
     for (int i = 0; i < LANES; ++i) move<true, true>(p, s, i, s.duration[i]);
   }
   return s.position.x[1];

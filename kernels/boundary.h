@@ -1,6 +1,17 @@
 // What happens at a boundary face. The partner stands on it.
+#pragma once
 
-LT_INLINE int boundary_of(int link) { return FIRST_BOUNDARY - link; }
+#include "lanes.h"
+#include "layout.h"
+#include "platform.h"
+#include "tally.h"
+#include "triangles.h"
+#include "vectors.h"
+
+LT_INLINE int boundary_of(int link) {
+  LT_ASSERT(link <= FIRST_BOUNDARY);
+  return FIRST_BOUNDARY - link;
+}
 
 LT_INLINE const Rule& rule_of(const Parameters& p, int link) {
   return p.rules[fetch(p.boundary[boundary_of(link)].patch)];
@@ -9,6 +20,7 @@ LT_INLINE const Rule& rule_of(const Parameters& p, int link) {
 LT_INLINE bool ends_particles(int kind) { return kind == KIND_OPEN || kind == KIND_STICK; }
 
 LT_INLINE void end_particle(const Parameters& p, const Particles& particles, Lanes& s, int i, int state) {
+  LT_ASSERT(particles.state[s.index[i]] == STATE_ACTIVE && state != STATE_ACTIVE);
   particles.state[s.index[i]] = u8(state);
   fetch_add(p.counters + state, 1, p.shared);
   s.mode[i] = GONE;
@@ -20,12 +32,23 @@ LT_INLINE void finish(const Parameters& p, const Particles& particles, Lanes& s,
   tally_exit(p, particles, s, i, boundary_of(s.link[i]));
 }
 
+// Of the triangle that was met, if the face is warped.
 LT_INLINE Vec outward_normal(const Parameters& p, const Face& face, int corner) {
-  if (corner < 0 || fetch(face.warp) <= p.tolerance) return fetch_vector(face.normal);
-  const int first = fetch(face.first), next = corner + 1 == first + fetch(face.count) ? first : corner + 1;
+  if (corner == NO_CORNER || fetch(face.warp) <= p.tolerance) return fetch_vector(face.normal);
+  const int first = fetch(face.first);
+  const int next = corner + 1 == first + fetch(face.count) ? first : corner + 1;
   const Vec center = fetch_vector(face.center);
-  return unit(cross(fetch_vector(p.points + 3 * i64(fetch(p.corners[corner]))) - center,
-                    fetch_vector(p.points + 3 * i64(fetch(p.corners[next]))) - center));
+  return unit(cross(fetch_vector(corner_point(p, corner)) - center, fetch_vector(corner_point(p, next)) - center));
+}
+
+LT_INLINE Vec wall_normal(const Parameters& p, const Lanes& s, int i) {
+  const Vec normal = outward_normal(p, p.faces[fetch(p.boundary[boundary_of(s.link[i])].face)], s.corner[i]);
+  if constexpr (LT_FLAT) {
+    // Only round-off brings a particle to an empty face, and the plain mirror sends it back.
+    const Vec along = in_plane(p, normal);
+    if (dot(along, along) > MOSTLY_IN_PLANE) return unit(along);
+  }
+  return normal;
 }
 
 LT_INLINE Vec bounce(Vec v, Vec normal, double restitution, double tangential) {
@@ -36,23 +59,28 @@ LT_INLINE Vec bounce(Vec v, Vec normal, double restitution, double tangential) {
 // eddies, and its hop would be lower than its diameter or than the windows resolve.
 LT_INLINE bool comes_to_rest(const Parameters& p, const Lanes& s, int i, Vec normal, double speed) {
   const double pressing = dot(vector_at(p.gravity), normal);
-  const double height = greater(s.diameter[i], 4 * PATH_TOLERANCE * fetch(p.cells[s.cell[i]].size));
+  const double height = greater(s.diameter[i], LEAST_HOP * fetch(p.cells[s.cell[i]].size));
   const double settling = s.settling[i] * dot(unit(vector_at(p.gravity)), normal);
   return settling > s.sigma[i] && (speed * speed < 2 * pressing * height || speed * s.stokes[i] < height);
 }
 
-LT_INLINE void reflect(const Parameters& p, const Particles& particles, Lanes& s, int i, const Rule& rule) {
-  const Face& face = p.faces[fetch(p.boundary[boundary_of(s.link[i])].face)];
-  Vec normal = outward_normal(p, face, s.corner[i]);
-  if constexpr (LT_FLAT) {
-    // Only round-off brings a particle to an empty face, and the plain mirror sends it back.
-    const Vec along = in_plane(p, normal);
-    if (dot(along, along) > 0.5) normal = unit(along);
+LT_INLINE void reflect_eddy(const Parameters& p, Lanes& s, int i, int kind, Vec normal) {
+  Vec direction = normal;
+  if (kind == KIND_WALL_FUNCTION) {
+    direction = normal + (1 / sqrt(p.c0)) * unit(s.mean[i] - dot(s.mean[i], normal) * normal);
   }
+  double approach = dot(s.mean[i] + s.fluctuation[i], normal);
+  // A falling particle must not turn an eddy that would lift it into one that presses it down.
+  if (LT_INERTIAL && kind == KIND_REBOUND) approach = greater(approach, 0.);
+  s.fluctuation.set(i, s.fluctuation[i] - (2 * approach) * direction);
+}
+
+LT_INLINE void reflect(const Parameters& p, const Particles& particles, Lanes& s, int i, const Rule& rule) {
+  const Vec normal = wall_normal(p, s, i);
   const int kind = fetch(rule.kind);
-  double restitution = 1, tangential = 1;
+  const double restitution = LT_INERTIAL ? fetch(rule.restitution) : 1;
+  const double tangential = LT_INERTIAL ? fetch(rule.tangential) : 1;
   if constexpr (LT_INERTIAL) {
-    restitution = fetch(rule.restitution), tangential = fetch(rule.tangential);
     const double approach = dot(s.velocity[i], normal);
     if (kind == KIND_REBOUND && comes_to_rest(p, s, i, normal, restitution * fabs(approach))) {
       return finish(p, particles, s, i, STATE_DEPOSITED);
@@ -60,14 +88,7 @@ LT_INLINE void reflect(const Parameters& p, const Particles& particles, Lanes& s
     if (kind != KIND_REBOUND || approach > 0) s.velocity.set(i, bounce(s.velocity[i], normal, restitution, tangential));
   }
   s.position.set(i, s.partner[i] + bounce(s.position[i] - s.partner[i], normal, restitution, tangential));
-  if (LT_TURBULENT && !is_laminar(s.rate[i])) {
-    Vec direction = normal;
-    if (kind == KIND_WALL_FUNCTION) direction = normal + (1 / sqrt(p.c0)) * unit(s.mean[i] - dot(s.mean[i], normal) * normal);
-    double approach = dot(s.mean[i] + s.fluctuation[i], normal);
-    // A falling particle must not turn an eddy that would lift it into one that presses it down.
-    if (LT_INERTIAL && kind == KIND_REBOUND) approach = greater(approach, 0.);
-    s.fluctuation.set(i, s.fluctuation[i] - (2 * approach) * direction);
-  }
+  if (LT_TURBULENT && !is_laminar(s.rate[i])) reflect_eddy(p, s, i, kind, normal);
 }
 
 LT_INLINE void wrap(const Parameters& p, const Particles& particles, Lanes& s, int i, const Rule& rule) {
@@ -84,10 +105,11 @@ LT_INLINE void wrap(const Parameters& p, const Particles& particles, Lanes& s, i
 LT_RARE void meet_boundary(const Parameters& p, const Particles& particles, Lanes& s, int i) {
   const Rule& rule = rule_of(p, s.link[i]);
   const int kind = fetch(rule.kind);
-  if (ends_particles(kind)) {
-    // Only the real particle may leave: the partner merely closes the window.
-    if (s.mode[i] != TRACKING && LT_SCHEME != SCHEME_ANTICIPATING) s.window_end[i] = s.clock[i];
-    else finish(p, particles, s, i, kind == KIND_OPEN ? STATE_ESCAPED : STATE_DEPOSITED);
+  const bool is_real = s.mode[i] == TRACKING || LT_SCHEME == SCHEME_ANTICIPATING;
+  if (ends_particles(kind) && is_real) {
+    finish(p, particles, s, i, kind == KIND_OPEN ? STATE_ESCAPED : STATE_DEPOSITED);
+  } else if (ends_particles(kind)) {  // only the real particle may leave: the partner merely closes the window
+    s.window_end[i] = s.clock[i];
   } else if (kind == KIND_PERIODIC) {
     wrap(p, particles, s, i, rule);
   } else {

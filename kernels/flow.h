@@ -1,4 +1,11 @@
 // The coefficients that a particle sees, and what becomes of its velocity when they change.
+#pragma once
+
+#include "lanes.h"
+#include "layout.h"
+#include "platform.h"
+#include "records.h"
+#include "vectors.h"
 
 struct Local {
   Vec mean;
@@ -6,13 +13,15 @@ struct Local {
   float rate, sigma, window;
 };
 
-template <class Record> LT_INLINE Local local_in(Record r) {
-  const int drift = LT_WORD(Coefficients, drift);
-  return {vector_in(r, LT_WORD(Coefficients, mean)),
-          {float_in(r, drift), float_in(r, drift + 1), float_in(r, drift + 2)},
-          float_in(r, LT_WORD(Coefficients, rate)),
-          float_in(r, LT_WORD(Coefficients, sigma)),
-          float_in(r, LT_WORD(Coefficients, window))};
+template <class Record>
+LT_INLINE Local local_in(Record r) {
+  Local local;
+  local.mean = vector_in(r, LT_WORD(Coefficients, mean));
+  local.drift = floats_in(r, LT_WORD(Coefficients, drift));
+  local.rate = float_in(r, LT_WORD(Coefficients, rate));
+  local.sigma = float_in(r, LT_WORD(Coefficients, sigma));
+  local.window = float_in(r, LT_WORD(Coefficients, window));
+  return local;
 }
 
 LT_INLINE Local fetch_local(const Coefficients& c) { return local_in(InMemory{&c}); }
@@ -23,18 +32,28 @@ LT_INLINE double frame_share(const Parameters& p, double time) {
 
 // An unsteady flow is linear in time between its two frames.
 LT_INLINE Local local_flow(const Parameters& p, int cell, double time) {
+  LT_ASSERT(cell >= 0);
   const Local a = fetch_local(p.flow[cell]);
   if constexpr (!LT_UNSTEADY) return a;
   const Local b = fetch_local(p.next_flow[cell]);
-  const double share = frame_share(p, time), span = p.frame_end - p.frame_start;
-  const float to = lesser(greater(float(share), 0.f), 1.f), from = 1 - to;
-  return {a.mean + share * (b.mean - a.mean), from * a.drift + to * b.drift, 1 / (from / a.rate + to / b.rate),
-          from * a.sigma + to * b.sigma, lesser(lesser(a.window, b.window), float(span / WINDOWS_PER_FRAME))};
+  const double share = frame_share(p, time);
+  const float to = lesser(greater(float(share), 0.f), 1.f);
+  const float from = 1 - to;
+  Local blend;
+  blend.mean = a.mean + share * (b.mean - a.mean);
+  blend.drift = from * a.drift + to * b.drift;
+  blend.rate = 1 / (from / a.rate + to / b.rate);
+  blend.sigma = from * a.sigma + to * b.sigma;
+  blend.window = lesser(lesser(a.window, b.window), float((p.frame_end - p.frame_start) / WINDOWS_PER_FRAME));
+  return blend;
 }
 
 LT_INLINE void set_local(Lanes& s, int i, Local c) {
-  s.mean.set(i, c.mean), s.drift.set(i, c.drift);
-  s.rate[i] = c.rate, s.sigma[i] = c.sigma, s.window[i] = c.window;
+  s.mean.set(i, c.mean);
+  s.drift.set(i, c.drift);
+  s.rate[i] = c.rate;
+  s.sigma[i] = c.sigma;
+  s.window[i] = c.window;
 }
 
 // The well-mixed model keeps u / sigma; the Langevin model keeps the velocity itself.
@@ -46,8 +65,8 @@ LT_INLINE Vec remap(Vec u, Vec old_mean, float old_sigma, Local c) {
   if constexpr (LT_WELL_MIXED) {
     const VecF v = narrow(u);
     const float excess = greater(greater(fabsf(v.x), fabsf(v.y)), fabsf(v.z)) * float(1 / MOST_DEVIATIONS);
-    const float ratio = c.sigma / greater(greater(old_sigma, lesser(excess, c.sigma)), 1e-30f);
-    return double(kept * (old_sigma > 1e-30f ? ratio : 1.f)) * u;
+    const float ratio = c.sigma / greater(greater(old_sigma, lesser(excess, c.sigma)), TINY_SINGLE);
+    return double(kept * (old_sigma > TINY_SINGLE ? ratio : 1.f)) * u;
   }
   return double(kept) * (u + (old_mean - c.mean));
 }

@@ -1,4 +1,9 @@
 // The particles in flight: one in a CUDA thread's registers, or a batch in the host's cache.
+#pragma once
+
+#include "layout.h"
+#include "platform.h"
+#include "vectors.h"
 
 enum Mode {
   WALKING,   // the partner leads the particle from cell to cell
@@ -8,29 +13,58 @@ enum Mode {
   GONE       // escaped, deposited or lost; or the lane is empty
 };
 
-struct alignas(LANES > 1 ? 64 : 8) Lanes {
-  Column<double> position, fluctuation;
-  Column<double> partner, target;
-  Column<double> velocity;  // of an inertial particle
-  Column<double> mean;      // with the five below: the coefficients of the partner's cell
-  Column<float> drift;
-  float rate[LANES], sigma[LANES], window[LANES];
-  Column<float> velocity_noise, position_noise, particle_noise;
+constexpr int NO_CORNER = -1;
+constexpr int CACHE_LINE = 64;
 
-  double clock[LANES], window_start[LANES], window_end[LANES];
-  double duration[LANES];  // of this sub-step
-  double fraction[LANES];  // of the way from the partner to the target
-  double nearest[LANES];   // the least distance left so far in this final track
-  double weight[LANES];    // mass, in the tallies' unit
+struct alignas(LANES > 1 ? CACHE_LINE : alignof(double)) Lanes {
+  // The particle.
+  Column<double> position;
+  Column<double> fluctuation;  // the fluid velocity that it sees, less the mean
+  Column<double> velocity;     // if it is inertial
+
+  // The partner, and the end of the segment that it is on.
+  Column<double> partner;
+  Column<double> target;
+
+  // The coefficients of the partner's cell; see Coefficients in layout.h.
+  Column<double> mean;
+  Column<float> drift;
+  float rate[LANES];
+  float sigma[LANES];
+  float window[LANES];
+
+  // The normals of this sub-step.
+  Column<float> velocity_noise;
+  Column<float> position_noise;
+  Column<float> particle_noise;
+
+  double clock[LANES];
+  double window_start[LANES];
+  double window_end[LANES];
+  double duration[LANES];   // of this sub-step
+  double fraction[LANES];   // of the way from the partner to the target, up to the exit
+  double nearest[LANES];    // the least distance left so far in this final track
+  double weight[LANES];     // mass, in the tallies' unit
   double residence[LANES];  // weight times the time of this sub-step
   double birth[LANES];
-  double diameter[LANES], stokes[LANES], settling[LANES];
-  i64 id[LANES], draws[LANES], index[LANES];
-  i64 tally_row[LANES];  // its place among the tallies of cell 0
-  float reach[LANES], slide_time[LANES];
-  int cell[LANES], link[LANES], corner[LANES];  // corner: -1 if a plane gave the crossing
-  int mode[LANES], stalls[LANES], substeps[LANES];  // the counts are of this window
-  int clear[LANES];  // whether the planes settled the exit
+  double diameter[LANES];
+  double stokes[LANES];    // the response time without slip
+  double settling[LANES];  // the terminal speed in still fluid
+  i64 id[LANES];
+  i64 draws[LANES];
+  i64 index[LANES];         // its place in the block
+  i64 tally_row[LANES];     // its place among the tallies of cell 0
+  float reach[LANES];       // the segment's length in half-widths of the cell
+  float through[LANES];     // the fraction by which the planes say that it has left the cell
+  float slide_time[LANES];  // the length of an unsplit sub-step, should this one stall
+  int cell[LANES];          // the partner's
+  int link[LANES];          // behind the exit
+  int corner[LANES];        // names the exit's triangle; NO_CORNER if a plane gave it
+  int mode[LANES];
+  int stalls[LANES];          // negligible sub-steps in a row
+  int fruitless_hops[LANES];  // since this final track last gained ground
+  int substeps[LANES];        // in this window
+  int clear[LANES];           // whether the planes settled the exit
 };
 
 LT_INLINE bool takes_time(const Lanes& s, int i) { return s.mode[i] <= UNSPLIT; }
@@ -40,10 +74,15 @@ LT_INLINE Vec read_vector(const double* array, i64 count, i64 index) {
 }
 
 LT_INLINE void write_vector(double* array, i64 count, i64 index, Vec v) {
-  array[index] = v.x, array[count + index] = v.y, array[2 * count + index] = v.z;
+  array[index] = v.x;
+  array[count + index] = v.y;
+  array[2 * count + index] = v.z;
 }
+
+LT_INLINE bool is_finite(Vec v) { return dot(v, v) < NEVER; }
 
 // Nothing moves in an empty direction.
 LT_INLINE Vec in_plane(const Parameters& p, Vec v) { return LT_FLAT ? transform(p.free, v) : v; }
 
+// With a margin, because the rate of an unsteady flow is interpolated.
 LT_INLINE bool is_laminar(float rate) { return rate >= float(0.5 * LAMINAR_RATE); }

@@ -1,7 +1,20 @@
 // The host launcher: each stage runs over a batch of lanes, so that arithmetic vectorises and cache
 // misses overlap. Threads take particles from a shared cursor; a finished lane takes the next one.
 
+#include "boundary.h"
+#include "flow.h"
+#include "lanes.h"
+#include "layout.h"
+#include "packs.h"
+#include "philox.h"
+#include "platform.h"
+#include "records.h"
+#include "release.h"
+#include "tally.h"
+#include "walk.h"
+
 // A set of lanes. Unlike a list, it is built without stores that depend on the data.
+// A loop over it ends because each turn clears a bit.
 struct LaneSet {
   u64 bits;
   LT_INLINE int operator*() const { return __builtin_ctzll(bits); }
@@ -14,11 +27,17 @@ struct LaneSet {
 // Tiny numbers would slow the processor a hundredfold; CUDA flushes them too.
 struct FlushDenormals {
 #ifdef __SSE2__
+  static constexpr unsigned FLUSH_INPUTS_AND_RESULTS = 0x8040;
   const unsigned saved = __builtin_ia32_stmxcsr();
-  FlushDenormals() { __builtin_ia32_ldmxcsr(saved | 0x8040); }
+  FlushDenormals() { __builtin_ia32_ldmxcsr(saved | FLUSH_INPUTS_AND_RESULTS); }
   ~FlushDenormals() { __builtin_ia32_ldmxcsr(saved); }
 #endif
 };
+
+// A statement about lane i as a stage, as a loop over all lanes, and as the set of lanes for which it holds.
+#define LT_LAMBDA(...) [&](int i) __attribute__((always_inline)) { __VA_ARGS__; }
+#define LT_EACH(...) each_lane(LT_LAMBDA(__VA_ARGS__))
+#define LT_WHERE(...) where(LT_LAMBDA(return __VA_ARGS__))
 
 class Batch {
  public:
@@ -26,86 +45,118 @@ class Batch {
       : p(parameters), particles(block), cursor(cursor), stop(stop) {}
 
   void run() {
-    for (int i = 0; i < LANES; ++i) refill(i);
-    while (busy != 0) turn();
+    for (int i = 0; i < LANES; ++i)
+      refill(i);
+    // Ends because each particle's turns do (see walk.h), and no particle is taken twice.
+    while (busy != 0)
+      turn();
     fetch_add(p.counters + COUNTER_SUBSTEPS, substeps, true);
     fetch_add(p.counters + COUNTER_CROSSINGS, crossings, true);
     fetch_add(p.counters + COUNTER_UNFINISHED, unfinished, true);
   }
 
  private:
-  static constexpr i64 SHARE = 256;  // particles that a thread takes at a time
-  static constexpr int GROUP = 16;   // lanes that are skipped together once they are empty
+  static constexpr i64 SHARE = 256;  // particles that a thread takes at a time: the cursor is rarely contended
+  static constexpr int GROUP = 16;   // lanes that are skipped together once they are empty: the widest register
+  static constexpr u64 GROUP_BITS = (1ull << GROUP) - 1;
+  static constexpr int LANES_PER_PREFETCH = 3;  // three heavy stages follow, and each asks for a third of the cells
+  static constexpr int FIRST_PREFETCHES = 4;    // cells that are asked for as soon as the exits are known
+  static constexpr int LOOK_AHEAD = 8;          // particles between asking for a new one's cell and loading it
+  static constexpr int SECOND_LEVEL = 2;        // the cache that records are prefetched into; the lanes fill the first
   static constexpr bool MOTION_VECTORISES = !LT_INERTIAL && !LT_UNSTEADY;
 
   Lanes s = {};
-  alignas(64) int cell_words[sizeof(Cell) / 4][LANES] = {};
-  alignas(64) int flow_words[sizeof(Coefficients) / 4][LANES] = {};
-  alignas(64) u32 random[6][LANES] = {};
-  alignas(64) i64 last_draw[LANES] = {};
+  alignas(CACHE_LINE) int cell_words[WORDS_IN<Cell>][LANES] = {};
+  alignas(CACHE_LINE) int flow_words[WORDS_IN<Coefficients>][LANES] = {};
+  alignas(CACHE_LINE) WordColumns counters = {};
+  alignas(CACHE_LINE) WordColumns random[2] = {};
+  alignas(CACHE_LINE) i64 last_draw[LANES] = {};
   const Parameters p;
   const Particles particles;
   i64* const cursor;
   const i64 stop;
-  i64 next = 0, share_end = 0;
+  i64 next = 0;  // of this thread's share
+  i64 share_end = 0;
   LaneSet to_prefetch = {0};
-  u64 busy = 0, substeps = 0, crossings = 0, unfinished = 0;
+  u64 busy = 0;  // a bit for each lane that holds a particle
+  u64 substeps = 0;
+  u64 crossings = 0;
+  u64 unfinished = 0;
 
-#define LT_LAMBDA(...) [&](int i) __attribute__((always_inline)) { __VA_ARGS__; }
-#define LT_EACH(...) each_lane(LT_LAMBDA(__VA_ARGS__))
-#define LT_WHERE(...) where(LT_LAMBDA(return __VA_ARGS__))
-
-  template <bool heavy = false, class Stage> LT_INLINE void each_group(int step, Stage stage) {
+  // A heavy stage is long enough to hide some prefetches.
+  template <bool heavy = false, class Stage>
+  LT_INLINE void each_group(int step, Stage stage) {
 #pragma GCC unroll 1
     for (int first = 0; first < LANES; first += step) {
-      if (busy >> (first & -GROUP) & 0xFFFF) stage(first);
-      if (heavy) prefetch_some(step / 3);
+      if (busy >> (first & -GROUP) & GROUP_BITS) stage(first);
+      if (heavy) prefetch_some(step / LANES_PER_PREFETCH);
     }
   }
 
-  template <bool heavy = false, class Stage> LT_INLINE void each_lane(Stage stage) {
+  template <bool heavy = false, class Stage>
+  LT_INLINE void each_lane(Stage stage) {
     each_group<heavy>(GROUP, [&](int first) __attribute__((always_inline)) {
+#ifndef __clang__
 #pragma GCC ivdep
+#endif
 #pragma GCC unroll 1
-      for (int k = 0; k < GROUP; ++k) stage(i64(first) + k);
+      for (int k = 0; k < GROUP; ++k)
+        stage(i64(first) + k);
     });
   }
 
-  template <class Test> LT_INLINE LaneSet where(Test test) {
-    alignas(64) u8 flags[LANES];
-    for (int i = 0; i < LANES; ++i) flags[i] = test(i);
+  template <class Test>
+  LT_INLINE LaneSet where(Test test) {
+    constexpr u64 GATHER = 0x0102040810204080ull;  // a product with it has the low bits of 8 bytes in its top byte
+    alignas(CACHE_LINE) u8 flags[LANES];
+    for (int i = 0; i < LANES; ++i)
+      flags[i] = test(i);
     u64 bits = 0;
     for (int byte = 0; byte < LANES / 8; ++byte) {
       u64 eight;
-      __builtin_memcpy(&eight, flags + 8 * byte, 8);
-      bits |= eight * 0x0102040810204080ull >> 56 << 8 * byte;
+      __builtin_memcpy(&eight, flags + 8 * byte, sizeof eight);
+      bits |= eight * GATHER >> 56 << 8 * byte;
     }
     return {bits & busy};
   }
 
   // A stage of the particle's own motion, which only the lanes that take time need.
-  template <class Stage> LT_INLINE void each_moving(Stage stage) {
-    if constexpr (MOTION_VECTORISES) each_lane<true>(stage);
-    else for (int i : LT_WHERE(takes_time(s, i))) stage(i), prefetch_some(1);
+  template <class Stage>
+  LT_INLINE void each_moving(Stage stage) {
+    if constexpr (MOTION_VECTORISES) {
+      each_lane<true>(stage);
+    } else {
+      for (int i : LT_WHERE(takes_time(s, i))) {
+        stage(i);
+        prefetch_some(1);
+      }
+    }
   }
 
   LT_INLINE void prefetch_cell(int cell) {
     const char* record = (const char*)(p.cells + cell);
-    for (int line = 0; line < int(sizeof(Cell)); line += 64) __builtin_prefetch(record + line, 0, 2);
-    __builtin_prefetch(p.flow + cell, 0, 2);
-    if (LT_TALLY > 0) __builtin_prefetch(p.low + i64(cell) * CELL_COLUMNS);
+    for (int line = 0; line < int(sizeof(Cell)); line += CACHE_LINE)
+      __builtin_prefetch(record + line, 0, SECOND_LEVEL);
+    __builtin_prefetch(p.flow + cell, 0, SECOND_LEVEL);
+    if (LT_TALLY != TALLY_NONE) __builtin_prefetch(p.low + i64(cell) * CELL_COLUMNS);
   }
 
   // A core follows only about ten misses at once, so the requests are spread among the arithmetic.
   LT_INLINE void prefetch_some(int count) {
-    for (; count > 0 && to_prefetch.bits != 0; --count, ++to_prefetch) prefetch_cell(s.link[*to_prefetch]);
+    for (int k = 0; k < count && to_prefetch.bits != 0; ++k) {
+      prefetch_cell(s.link[*to_prefetch]);
+      ++to_prefetch;
+    }
   }
 
   // The triangle test chases three levels of pointers; here the misses of all its lanes overlap.
   LT_INLINE void prefetch_faces(LaneSet lanes) {
-    for (int i : lanes) __builtin_prefetch(p.sides + p.first_side[s.cell[i]]);
+    for (int i : lanes)
+      __builtin_prefetch(p.sides + p.first_side[s.cell[i]]);
     for (int i : lanes) {
-      for (int side = p.first_side[s.cell[i]]; side < p.first_side[s.cell[i] + 1]; ++side) __builtin_prefetch(p.faces + p.sides[side].face / 2);
+      for (int side = p.first_side[s.cell[i]]; side < p.first_side[s.cell[i] + 1]; ++side) {
+        __builtin_prefetch(p.faces + p.sides[side].face / 2);
+      }
     }
   }
 
@@ -113,17 +164,20 @@ class Batch {
     if constexpr (LT_INERTIAL) {
       each_moving(LT_LAMBDA(draw(p, s, i)));
     } else if constexpr (NOISY) {
-      LT_EACH(const Words<u32> counter = counter_of(s.id[i], s.draws[i]);
-              random[0][i] = counter.a, random[1][i] = counter.b, random[2][i] = counter.c, random[3][i] = counter.d);
-      each_group<true>(PACK, LT_LAMBDA(fill_random_words(p.seed, i, random)));
-      each_lane<true>(LT_LAMBDA(const Words<u32> first = {random[0][i], random[1][i], random[2][i], random[3][i]};
-                                set_noise(p, s, i, tracer_noise(first, {random[4][i], random[5][i], 0, 0}))));
+      LT_EACH(counters.set(i, counter_of(s.id[i], s.draws[i])));
+      each_group<true>(PACK, LT_LAMBDA(fill_random_words(p.seed, i, counters, random)));
+      each_lane<true>(LT_LAMBDA(set_noise(p, s, i, tracer_noise(random[0][i], random[1][i]))));
     }
   }
 
+  // Returns the lanes that have something to tally.
   LT_INLINE LaneSet weigh_all() {
-    if (p.decay > 0) for (int i : LaneSet{busy}) weigh<true>(p, s, i);
-    else LT_EACH(weigh<false>(p, s, i));
+    if (p.decay > 0) {
+      for (int i : LaneSet{busy})
+        weigh<true>(p, s, i);
+    } else {
+      LT_EACH(weigh<false>(p, s, i));
+    }
     return LT_WHERE(s.residence[i] > 0);
   }
 
@@ -134,27 +188,36 @@ class Batch {
     LT_EACH(exit_by_planes(s, i, InColumns{cell_words, i}));
     const LaneSet doubtful = LT_WHERE(s.clear[i] == 0);
     prefetch_faces(doubtful);
-    for (int i : doubtful) exit_by_triangles(p, particles, s, i);
+    for (int i : doubtful)
+      exit_by_triangles(p, particles, s, i);
 
-    const LaneSet inner = LT_WHERE(s.link[i] >= 0), outer = LT_WHERE(s.link[i] <= FIRST_BOUNDARY);
+    const LaneSet inner = LT_WHERE(s.link[i] >= 0);
+    const LaneSet outer = LT_WHERE(s.link[i] <= FIRST_BOUNDARY);
     crossings += __builtin_popcountll(inner.bits | outer.bits);
     to_prefetch = inner;
-    prefetch_some(4);
+    prefetch_some(FIRST_PREFETCHES);
     LT_EACH(time_substep(s, i));
-    for (int i : outer) overshoot(p, s, i);
+    for (int i : outer)
+      overshoot(p, s, i);
     if (!ANTICIPATING) draw_all();
-    const LaneSet tallied = LT_TALLY > 0 ? weigh_all() : LaneSet{0};
-    for (int i : tallied) tally_residence(p, s, i);
+    const LaneSet tallied = LT_TALLY != TALLY_NONE ? weigh_all() : LaneSet{0};
+    for (int i : tallied)
+      tally_residence(p, s, i);
     each_moving(LT_LAMBDA(advance(p, s, i)));
-    if (LT_TALLY == 2) for (int i : tallied) tally_motion(p, s, i);
+    if (LT_TALLY == TALLY_MOTION) {
+      for (int i : tallied)
+        tally_motion(p, s, i);
+    }
     prefetch_some(LANES);
     LT_EACH(move_partner(s, i));
 
-    for (int i : outer) meet_boundary(p, particles, s, i);
+    for (int i : outer)
+      meet_boundary(p, particles, s, i);
     LT_EACH(enter(s, i));
     each_group(PACK, LT_LAMBDA(transpose(p.cells, s.cell, i, cell_words)));
     if constexpr (LT_UNSTEADY) {
-      for (int i : LT_WHERE(s.link[i] >= 0)) adopt(s, i, local_flow(p, s.cell[i], s.clock[i]));
+      for (int i : LT_WHERE(s.link[i] >= 0))
+        adopt(s, i, local_flow(p, s.cell[i], s.clock[i]));
     } else {
       each_group(PACK, LT_LAMBDA(transpose(p.flow, s.cell, i, flow_words)));
       LT_EACH(adopt(s, i, local_in(InColumns{flow_words, i})));
@@ -162,7 +225,8 @@ class Batch {
     LT_EACH(shorten_window(s, i));
     LT_EACH(review_window(s, i));
     LT_EACH(review_track(s, i, InColumns{cell_words, i}));
-    for (int i : LT_WHERE(stops(p, s, i, last_draw[i]))) replace(i);
+    for (int i : LT_WHERE(stops(p, s, i, last_draw[i])))
+      replace(i);
   }
 
   void replace(int i) {
@@ -172,20 +236,27 @@ class Batch {
     refill(i);
   }
 
+  // Whether there is a next particle, in this thread's share or in a new one.
+  LT_INLINE bool has_next() {
+    if (next == share_end) {
+      next = lesser(__atomic_fetch_add(cursor, SHARE, __ATOMIC_RELAXED), stop);
+      share_end = lesser(next + SHARE, stop);
+    }
+    return next < stop;
+  }
+
   void refill(int i) {
     busy &= ~(1ull << i);
     s.mode[i] = GONE;
-    while (true) {
-      if (next == share_end) {
-        next = lesser(__atomic_fetch_add(cursor, SHARE, __ATOMIC_RELAXED), stop);
-        share_end = lesser(next + SHARE, stop);
-        if (next == stop) return;
-      }
+    // Ends because each turn uses up a particle of the block.
+    while (has_next()) {
       const i64 index = next++;
-      if (index + 8 < share_end && particles.state[index + 8] == STATE_ACTIVE) prefetch_cell(particles.cell[index + 8]);
+      const i64 later = index + LOOK_AHEAD;
+      if (later < share_end && particles.state[later] == STATE_ACTIVE) prefetch_cell(particles.cell[later]);
       if (!has_work(p, particles, index)) continue;
       load(p, particles, s, i, index);
-      for (int k = 0; k < int(sizeof(Cell) / 4); ++k) cell_words[k][i] = InMemory{p.cells + s.cell[i]}[k];
+      for (int k = 0; k < WORDS_IN<Cell>; ++k)
+        cell_words[k][i] = InMemory{p.cells + s.cell[i]}[k];
       last_draw[i] = s.draws[i] + p.budget;
       busy |= 1ull << i;
       return;
@@ -199,9 +270,11 @@ extern "C" void lt_advance(const Parameters* p, const Particles* particles, i64*
 }
 
 extern "C" void lt_release(const Parameters* p, const Particles* particles, i64* cursor, i64 stop) {
-  for (i64 index = *cursor; index < stop; ++index) release(*p, *particles, index);
+  for (i64 index = *cursor; index < stop; ++index)
+    release(*p, *particles, index);
 }
 
 extern "C" void lt_rebase(const Parameters* p, const Particles* particles, i64* cursor, i64 stop) {
-  for (i64 index = *cursor; index < stop; ++index) rebase(*p, *particles, index);
+  for (i64 index = *cursor; index < stop; ++index)
+    rebase(*p, *particles, index);
 }

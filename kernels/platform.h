@@ -2,6 +2,7 @@
 //
 // Both compile without contraction: a fused multiply-add appears only where `madd` asks for one,
 // so two triangles always agree about their common edge and every lane of a batch rounds alike.
+#pragma once
 
 typedef unsigned char u8;
 typedef unsigned short u16;
@@ -12,7 +13,16 @@ typedef long long i64;
 #ifdef __CUDACC_RTC__
 #define LT_OFFSET(type, member) __INTADDR__(&((type*)0)->member)
 #else
+#include <assert.h>
+#include <math.h>
 #define LT_OFFSET(type, member) __builtin_offsetof(type, member)
+#endif
+
+// LAGTRACK_DEBUG=1 turns the assertions on. One that fails prints its place and ends the process.
+#if defined(LT_DEBUG) && LT_DEBUG
+#define LT_ASSERT(condition) assert(condition)
+#else
+#define LT_ASSERT(condition) ((void)sizeof(condition))
 #endif
 
 #ifdef __CUDACC__
@@ -24,7 +34,10 @@ typedef long long i64;
 
 constexpr int LANES = 1;
 
-template <class T> LT_INLINE T fetch(const T& read_only) { return __ldg(&read_only); }
+template <class T>
+LT_INLINE T fetch(const T& read_only) {
+  return __ldg(&read_only);
+}
 LT_INLINE u64 fetch_add(u64* to, u64 value, bool) { return atomicAdd(to, value); }
 LT_INLINE float madd(float a, float b, float c) { return __fmaf_rn(a, b, c); }
 LT_INLINE int bits_of(float value) { return __float_as_int(value); }
@@ -34,26 +47,33 @@ LT_INLINE double double_from(int low, int high) { return __hiloint2double(high, 
 
 #else
 
-#include <math.h>
-
 #define LT_INLINE inline __attribute__((always_inline))
 #define LT_RARE inline __attribute__((noinline))
 #define LT_UNROLL _Pragma("GCC unroll 16")
 #define LT_KEEP_LOOP
 
-constexpr int LANES = 64;
+constexpr int LANES = 64;  // one bit each in a word; their state fits the first-level cache
 
-template <class T> LT_INLINE T fetch(const T& read_only) { return read_only; }
+template <class T>
+LT_INLINE T fetch(const T& read_only) {
+  return read_only;
+}
+
 LT_INLINE u64 fetch_add(u64* to, u64 value, bool shared) {
   if (shared) return __atomic_fetch_add(to, value, __ATOMIC_RELAXED);
-  return (*to += value) - value;
+  const u64 before = *to;
+  *to = before + value;
+  return before;
 }
+
 #ifdef __FP_FAST_FMAF
 LT_INLINE float madd(float a, float b, float c) { return __builtin_fmaf(a, b, c); }
 #else
 LT_INLINE float madd(float a, float b, float c) { return a * b + c; }
 #endif
-template <class To, class From> LT_INLINE To same_bits(From value) {
+
+template <class To, class From>
+LT_INLINE To same_bits(From value) {
   To result;
   __builtin_memcpy(&result, &value, sizeof result);
   return result;
@@ -65,7 +85,29 @@ LT_INLINE double double_from(int low, int high) { return same_bits<double>(u64(u
 
 #endif
 
+// Stand-ins for infinity and zero that survive arithmetic: a product or a quotient of them is no NaN.
 constexpr double NEVER = 1e300;
+constexpr double TINY = 1e-300;
+constexpr float HUGE_SINGLE = 1e30f;
+constexpr float TINY_SINGLE = 1e-30f;
 
-template <class T> LT_INLINE T lesser(T a, T b) { return a < b ? a : b; }
-template <class T> LT_INLINE T greater(T a, T b) { return a > b ? a : b; }
+constexpr double PI = 3.141592653589793;
+constexpr float LOG_2 = 0.69314718f;
+
+constexpr int SINGLE_BIAS = 127;  // of the exponent, in IEEE 754
+constexpr int SINGLE_MANTISSA_BITS = 23;
+constexpr int DOUBLE_BIAS = 1023;
+constexpr int DOUBLE_MANTISSA_BITS = 52;
+
+LT_INLINE float power_of_two(int exponent) { return float_from((SINGLE_BIAS + exponent) << SINGLE_MANTISSA_BITS); }
+
+// Unlike fmin and fmax, these are one instruction.
+template <class T>
+LT_INLINE T lesser(T a, T b) {
+  return a < b ? a : b;
+}
+
+template <class T>
+LT_INLINE T greater(T a, T b) {
+  return a > b ? a : b;
+}

@@ -1,5 +1,11 @@
 // The exponential scheme for a tracer: exact over any time while the coefficients are constant.
 // Everything is a function of x = h / T_L, written so that nothing cancels for small x.
+#pragma once
+
+#include "layout.h"
+#include "philox.h"
+#include "platform.h"
+#include "vectors.h"
 
 struct Relaxation {
   float x;
@@ -8,36 +14,44 @@ struct Relaxation {
   float lag;   // 1 - kept
 };
 
+// exp(-x) = 2^-halvings exp(-r), with |r| small enough for a Taylor series. With no halving, r is x.
 LT_INLINE Relaxation relax(float duration, float rate) {
-  const float x = lesser(duration * rate, 1e30f), capped = lesser(x, 80.f);
-  const int halvings = int(madd(capped, 1.44269504f, 0.5f));
-  const float r = madd(float(halvings), -0.69314718f, capped);
+  constexpr float BELOW_ONE_HALVING = 0.1f;  // keeps the branch that is not taken from dividing by zero
+  const float x = lesser(duration * rate, HUGE_SINGLE);
+  const float capped = lesser(x, float(FULLY_RELAXED));
+  const int halvings = int(madd(capped, 1 / LOG_2, 0.5f));
+  const float r = madd(float(halvings), -LOG_2, capped);
   const float tail = madd(r, madd(r, madd(r, 1.f / 40320, -1.f / 5040), 1.f / 720), -1.f / 120);
   const float lag = r * madd(r, madd(r, madd(r, tail, 1.f / 24), -1.f / 6), 0.5f);
   const float lost = madd(r, -lag, r);
-  const float far_lost = madd(lost - 1, float_from((127 - halvings) << 23), 1.f);
-  const float far_kept = far_lost / greater(x, 0.1f);
+  const float far_lost = madd(lost - 1, power_of_two(-halvings), 1.f);
+  const float far_kept = far_lost / greater(x, BELOW_ONE_HALVING);
   const bool near = halvings == 0;
   return {x, near ? lost : far_lost, near ? 1 - lag : far_kept, near ? lag : 1 - far_kept};
 }
 
 // The mean of the fluctuation u over the sub-step.
-LT_INLINE Vec mean_fluctuation(Relaxation r, Vec u, VecF drift) {
-  return double(r.kept) * u + widen(r.lag * drift);
-}
+LT_INLINE Vec mean_fluctuation(Relaxation r, Vec u, VecF drift) { return double(r.kept) * u + widen(r.lag * drift); }
 
 struct Kick {
   VecF velocity;       // added to u
   VecF mean_velocity;  // added to the mean of u over the sub-step
 };
 
-// The Cholesky factor of the two stochastic integrals, applied to the noise.
-LT_INLINE Kick kick(Relaxation r, float sigma, Noise noise) {
-  const float half_tanh = r.lost / (2 - r.lost), root = sqrtf(half_tanh);
-  const float near = lesser(r.x, 1.f), z = near * near, per_far = 1 / greater(r.x, 1.f);
+// (x - 2 tanh(x/2)) / x^2: the variance of the position that the velocity's noise leaves. Below 1, by its series.
+LT_INLINE float unexplained(float x, float half_tanh) {
+  const float near = lesser(x, 1.f);
+  const float z = near * near;
+  const float per_far = 1 / greater(x, 1.f);
   const float tail = madd(z, madd(z, -5461.f / 6227020800.f, 691.f / 79833600), -31.f / 362880);
   const float series = near * madd(z, madd(z, madd(z, tail, 17.f / 20160), -1.f / 120), 1.f / 12);
-  const float rest = r.x < 1 ? series : madd(-2 * half_tanh, per_far, 1.f) * per_far;  // (x - 2 tanh(x/2)) / x^2
-  return {(sigma * root * (2 - r.lost)) * noise.velocity,
-          (sigma * root * r.kept) * noise.velocity + (sigma * sqrtf(2 * rest)) * noise.position};
+  return x < 1 ? series : madd(-2 * half_tanh, per_far, 1.f) * per_far;
+}
+
+// The Cholesky factor of the two stochastic integrals, applied to the noise.
+LT_INLINE Kick kick(Relaxation r, float sigma, Noise noise) {
+  const float half_tanh = r.lost / (2 - r.lost);
+  const float shared = sigma * sqrtf(half_tanh);
+  const float own = sigma * sqrtf(2 * unexplained(r.x, half_tanh));
+  return {(shared * (2 - r.lost)) * noise.velocity, (shared * r.kept) * noise.velocity + own * noise.position};
 }

@@ -1,15 +1,25 @@
 // Views of a cell's records as 32-bit words, wherever the words are.
+#pragma once
+
+#include "platform.h"
+#include "vectors.h"
+
+template <class Struct>
+constexpr int WORDS_IN = sizeof(Struct) / sizeof(int);
+
+#define LT_WORD(type, member) int(LT_OFFSET(type, member) / sizeof(int))
 
 // A record in memory. A GPU reads it 16 bytes at a time, through the read-only cache.
 struct InMemory {
   const void* record;
+
   LT_INLINE int operator[](int k) const {
 #ifdef __CUDACC__
     const int4 four = __ldg((const int4*)record + k / 4);
     return k % 4 == 0 ? four.x : k % 4 == 1 ? four.y : k % 4 == 2 ? four.z : four.w;
 #else
     int word;
-    __builtin_memcpy(&word, (const char*)record + 4 * k, 4);
+    __builtin_memcpy(&word, (const char*)record + int(sizeof word) * k, sizeof word);
     return word;
 #endif
   }
@@ -19,13 +29,21 @@ struct InMemory {
 struct InColumns {
   const int (*words)[LANES];
   int lane;
+
   LT_INLINE int operator[](int k) const { return words[k][lane]; }
 };
 
-#define LT_WORD(type, member) int(LT_OFFSET(type, member) / 4)
+template <class Record>
+LT_INLINE float float_in(Record r, int k) {
+  return float_from(r[k]);
+}
 
-template <class Record> LT_INLINE float float_in(Record r, int k) { return float_from(r[k]); }
+template <class Record>
+LT_INLINE VecF floats_in(Record r, int k) {
+  return {float_in(r, k), float_in(r, k + 1), float_in(r, k + 2)};
+}
 
-template <class Record> LT_INLINE Vec vector_in(Record r, int k) {
+template <class Record>
+LT_INLINE Vec vector_in(Record r, int k) {
   return {double_from(r[k], r[k + 1]), double_from(r[k + 2], r[k + 3]), double_from(r[k + 4], r[k + 5])};
 }

@@ -1,14 +1,24 @@
 // Work on one particle outside the walk.
+#pragma once
 
-// A new particle's `draws` says what it has: 0, nothing yet; 1, a velocity given by the user, in
-// `fluctuation`, or in `velocity` if it is inertial. The walk starts at draw 2.
+#include "flow.h"
+#include "lanes.h"
+#include "layout.h"
+#include "philox.h"
+#include "platform.h"
+#include "vectors.h"
+
+// Completes a new particle's velocities. One that the user gave is in `fluctuation`, or in `velocity` if it is
+// inertial.
 LT_INLINE void release(const Parameters& p, const Particles& particles, i64 index) {
   if (particles.draws[index] >= FIRST_DRAW) return;
-  const bool given = particles.draws[index] == 1;
+  const bool given = particles.draws[index] == VELOCITY_GIVEN;
   const int cell = particles.cell[index];
   const Local local = local_flow(p, cell, particles.clock[index]);
   float spread = fetch(p.flow[cell].spread);
-  if constexpr (LT_UNSTEADY) spread += float(frame_share(p, particles.clock[index])) * (fetch(p.next_flow[cell].spread) - spread);
+  if constexpr (LT_UNSTEADY) {
+    spread += float(frame_share(p, particles.clock[index])) * (fetch(p.next_flow[cell].spread) - spread);
+  }
 
   Vec u = double(spread) * widen(draw_noise(p.seed, particles.id[index], 0).velocity);
   if (given && !LT_INERTIAL) u = read_vector(particles.fluctuation, particles.count, index) - local.mean;
@@ -25,7 +35,7 @@ LT_INLINE void release(const Parameters& p, const Particles& particles, i64 inde
 LT_INLINE void rebase(const Parameters& p, const Particles& particles, i64 index) {
   if (particles.state[index] != STATE_ACTIVE) return;
   const Local before = fetch_local(p.flow[particles.cell[index]]);
+  const Local after = fetch_local(p.next_flow[particles.cell[index]]);
   const Vec u = read_vector(particles.fluctuation, particles.count, index);
-  write_vector(particles.fluctuation, particles.count, index,
-               remap(u, before.mean, before.sigma, fetch_local(p.next_flow[particles.cell[index]])));
+  write_vector(particles.fluctuation, particles.count, index, remap(u, before.mean, before.sigma, after));
 }

@@ -13,7 +13,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from gpu_lagtrack.backends.compiler import load_library
-from gpu_lagtrack.base import layout
+from gpu_lagtrack.base import constants, layout
 
 FUNCTIONS = {
     "argsort",
@@ -170,7 +170,7 @@ class RawModule:
             (blocks,), (threads,) = grid, block
             if not (isinstance(arguments, tuple) and len(arguments) == len(types)):
                 raise TypeError(f"{name} takes a tuple of {len(types)} arguments")
-            if not (0 < blocks < 2**31 and 0 < threads <= layout.THREADS_PER_BLOCK):
+            if not (0 < blocks < 2**31 and 0 < threads <= constants.THREADS_PER_BLOCK):
                 raise RuntimeError("CUDA_ERROR_INVALID_VALUE")
             for k, (kind, argument) in enumerate(zip(types, arguments, strict=True)):
                 _check_struct(kind, argument, getattr(self.library, f"size_{name}")(k))

@@ -8,14 +8,11 @@ import numpy as np
 
 from ..base import checks
 from ..base.arrays import Array, is_on_device, to_host
-from ..base.layout import PARAMETERS, PARTICLES, Features, Struct, declarations
-from ..base.resources import bundled
+from ..base.layout import PARAMETERS, PARTICLES, Features, Struct
 
 Kernel = Literal["advance", "release", "rebase"]
 Block = dict[str, Array]  # some particles: an array for each of layout.PARTICLE_FIELDS
 Parameters = dict[str, Any]  # a value or an array for each member of layout.PARAMETERS
-
-HEADERS = "vectors records philox propagator inertia crossing lanes flow motion tally boundary walk release"
 
 
 class Backend(ABC):
@@ -40,14 +37,6 @@ class Backend(ABC):
 
     def free_memory(self) -> float:
         return checks.host_memory()
-
-
-def kernel_source(features: Features, *launcher: str) -> str:
-    """One string, because CuPy's cache does not look into included files."""
-    folder = bundled("kernels")
-    names = ["platform.h", *(f"{name}.h" for name in HEADERS.split()), *launcher]
-    parts = [f'#line 1 "{name}"\n{(folder / name).read_text(encoding="utf-8")}' for name in names]
-    return "\n".join([parts[0], declarations(features), *parts[1:]])
 
 
 def pack_arguments(parameters: Parameters, block: Block) -> tuple[Array, Array]:

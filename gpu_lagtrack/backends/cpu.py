@@ -5,8 +5,9 @@ import os
 from concurrent.futures import ThreadPoolExecutor, wait
 
 from ..base.layout import Features
-from .base import Backend, Block, Kernel, Parameters, kernel_source, pack_arguments
+from .base import Backend, Block, Kernel, Parameters, pack_arguments
 from .compiler import load_library
+from .kernel_source import kernel_source
 
 PARTICLES_PER_THREAD = 256  # fewer do not pay for a thread
 
@@ -16,7 +17,7 @@ def available_cores() -> int:
 
 
 def host_source(features: Features) -> str:
-    return kernel_source(features, "packs.h", "launch_host.cpp")
+    return kernel_source(features, "launch_host.cpp")
 
 
 class CpuBackend(Backend):

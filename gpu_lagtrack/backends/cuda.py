@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array, is_on_device
-from ..base.layout import THREADS_PER_BLOCK, Features
+from ..base.constants import THREADS_PER_BLOCK
+from ..base.layout import Features
 from ..errors import BackendError
-from .base import Backend, Block, Kernel, Parameters, kernel_source, pack_arguments
+from .base import Backend, Block, Kernel, Parameters, pack_arguments
+from .kernel_source import kernel_source
 
 OPTIONS = ("--std=c++17", "--fmad=false")
 

@@ -1,6 +1,6 @@
 """The data that Python and the kernels share, defined once.
 
-``declarations`` turns these definitions into C++, with every size and offset asserted.
+``backends.kernel_source`` turns these definitions into C++, with every size and offset asserted.
 """
 
 from dataclasses import dataclass
@@ -8,6 +8,8 @@ from enum import IntEnum
 from typing import Any
 
 import numpy as np
+
+from .constants import SLOTS
 
 
 class Kind(IntEnum):
@@ -46,33 +48,13 @@ class Scheme(IntEnum):
     ANTICIPATING = 3
 
 
-# A link is what lies behind a face: a cell (>= 0), or boundary face b (FIRST_BOUNDARY - b).
-NO_LINK = -1
-FIRST_BOUNDARY = -2
-SLOTS = 8  # planes in a cell record
-FOLDED = 2.0  # the slope of a face whose fan of triangles overlaps itself
-THIN_FOLD = 1e-3  # in cell sizes: overlapping triangles that are nearer than this cancel
+class Tallied(IntEnum):
+    """What is tallied in the cells."""
 
-FIRST_DRAW = 2  # the counts below mark particles that have no velocity yet
-NEGLIGIBLE = 2e-3  # a sub-step this short, in half-widths of the cell, is a stall
-STALLS_IN_A_ROW = 3
-SLIDE = 0.125  # in half-widths: the length of the unsplit sub-step that ends a stall
-OVERSHOOT = 1e-4  # in half-widths: carries a deterministic particle past an open face
-LONGEST_WINDOW = 1024  # sub-steps; a launch can pause only between windows
-WINDOWS_PER_FRAME = 8  # between two times of an unsteady flow
-PATH_TOLERANCE = 2e-4  # how far an inertial path may stray from its chord, in cell sizes
-SLIP_TOLERANCE = 0.05  # relative change of the slip velocity over which drag may be frozen
-NEGLIGIBLE_SPREAD = 0.1  # a random displacement of this many cell sizes needs no shorter window
-MOST_DEVIATIONS = 6.0  # that a change of sigma may amplify a fluctuation to
-CSANADY_BETA = 0.8
-THREADS_PER_BLOCK = 128
+    NONE = 0
+    CONCENTRATION = 1
+    MOTION = 2  # velocity and age too
 
-BATCHES = 8  # independent groups of particles, for the standard error
-MOTION_COLUMNS = 10  # velocity (3), its products (6), age
-EXIT_COLUMNS = 4  # count, mass, mass * age, mass * age^2
-AGE_BINS = 1024  # 16 an octave, from 2^-24 time units
-CELL_SCALE = 2.0**40  # fixed-point units in one unit of a cell tally
-EXIT_SCALE = 2.0**52
 
 _SCALARS = {"double": "f8", "float": "f4", "int": "i4", "i64": "i8", "u64": "u8", "u8": "u1", "u16": "u2"}
 
@@ -80,9 +62,10 @@ _SCALARS = {"double": "f8", "float": "f4", "int": "i4", "i64": "i8", "u64": "u8"
 class Struct:
     """A C struct and its NumPy type, from one list of C declarations."""
 
-    def __init__(self, name: str, members: str) -> None:
-        self.name = name
-        self.members = [line.split("//")[0].strip() for line in members.strip().splitlines()]
+    def __init__(self, name: str, members: str, remark: str = "") -> None:
+        self.name, self.remark = name, remark
+        lines = [line.partition("//") for line in members.strip().splitlines()]
+        self.members = {member.strip(): remark.strip() for member, _, remark in lines}
         self.pointers: list[str] = []
         fields: list[Any] = []
         for member in self.members:
@@ -94,16 +77,7 @@ class Struct:
         self.dtype = np.dtype(fields, align=True)
         self.offsets: dict[str, int] = {name: entry[1] for name, entry in dict(self.dtype.fields or ()).items()}
 
-    def declaration(self) -> str:
-        lines = [f"struct {self.name} {{", *(f"  {member};" for member in self.members), "};"]
-        lines.append(f'static_assert(sizeof({self.name}) == {self.dtype.itemsize}, "size");')
-        for field, offset in self.offsets.items():
-            lines.append(f'static_assert(LT_OFFSET({self.name}, {field}) == {offset}, "offset");')
-        return "\n".join(lines)
 
-
-# The planes n.(x - anchor) = 1 bound a core that is surely inside the cell. The faces of a slot
-# lie between its plane and n.(x - anchor) = 1 + 2 thickness, and so does the far side of the cell.
 CELL = Struct(
     "Cell",
     f"""
@@ -116,6 +90,8 @@ CELL = Struct(
     float steepness      // bounds the slope of the faces, per thickness; negative: no core
     float size           // the cell's least width
     """,
+    "The planes n.(x - anchor) = 1 bound a core that is surely inside the cell. The faces of a slot lie in a slab "
+    "between its plane and n.(x - anchor) = 1 + 2 thickness, and so does the far side of the cell.",
 )
 FACE = Struct(
     "Face",
@@ -155,7 +131,6 @@ RULE = Struct(
     double shift[3]
     """,
 )
-# du = -(u - drift) * rate * dt + sigma * sqrt(2 * rate) * dW, for the fluctuation u = U - mean.
 COEFFICIENTS = Struct(
     "Coefficients",
     """
@@ -167,8 +142,8 @@ COEFFICIENTS = Struct(
     float window         // the longest window
     float unused[3]
     """,
+    "du = -(u - drift) * rate * dt + sigma * sqrt(2 * rate) * dW, for the fluctuation u = U - mean.",
 )
-LAMINAR_RATE = 1e30
 
 # Vectors are stored as (3, count), so that neighbouring threads read neighbouring words.
 PARTICLE_FIELDS = {
@@ -241,6 +216,7 @@ PARAMETERS = Struct(
     int shared                       // whether other threads add to the tallies
     """,
 )
+STRUCTS = CELL, FACE, SIDE, BOUNDARY_FACE, RULE, COEFFICIENTS, PARTICLES, PARAMETERS
 
 
 @dataclass(frozen=True)
@@ -253,7 +229,7 @@ class Features:
     flat: bool = False  # has empty directions
     periodic: bool = False  # needs an array, but no code of its own
     unsteady: bool = False
-    tally: int = 0  # 1: concentration; 2: velocity and age too
+    tally: Tallied = Tallied.NONE
     inertial: bool = False
 
     def particle_fields(self) -> dict[str, tuple[str, int]]:
@@ -264,17 +240,3 @@ class Features:
             for name, (c_type, width) in PARTICLE_FIELDS.items()
             if wanted.get(name, True)
         }
-
-
-def declarations(features: Features) -> str:
-    """The C++ side of this module."""
-    switches = {name: value for name, value in vars(features).items() if name != "periodic"}
-    lines = [f"#define LT_{name.upper()} {int(value)}" for name, value in switches.items()]
-    numbers = {name: value for name, value in globals().items() if name.isupper() and isinstance(value, int | float)}
-    for name, value in numbers.items():
-        lines.append(f"constexpr {'int' if isinstance(value, int) else 'double'} {name} = {value!r};")
-    for enum in Kind, State, Counter, Scheme:
-        prefix = enum.__name__.upper()
-        lines += [f"constexpr int {prefix}_{member.name} = {member.value};" for member in enum]
-    structs = CELL, FACE, SIDE, BOUNDARY_FACE, RULE, COEFFICIENTS, PARTICLES, PARAMETERS
-    return "\n".join([*lines, *(struct.declaration() for struct in structs)])

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .arrays import Array
+from .constants import BLOCK_SHIFT
 from .float32 import madd, polynomial, single
 
 LOW = np.uint64(0xFFFFFFFF)
@@ -28,7 +29,7 @@ def philox(counter: tuple[Array, Array, Array, Array], key: tuple[int, int]) -> 
 def words(seed: int, ids: Array, draws: Array | int, block: int) -> Array:
     ids = ids.astype(np.uint64)
     count = np.broadcast_to(np.asarray(draws).astype(np.uint64), ids.shape)
-    counter = ids & LOW, ids >> HALF, count & LOW, (count >> HALF) | np.uint64(block << 24)
+    counter = ids & LOW, ids >> HALF, count & LOW, (count >> HALF) | np.uint64(block << BLOCK_SHIFT)
     return philox(counter, (seed & 0xFFFFFFFF, seed >> 32))
 
 

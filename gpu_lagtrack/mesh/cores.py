@@ -3,8 +3,9 @@
 import numpy as np
 
 from ..base.arrays import Array, aligned_zeros, chunks, dot, expand, norm, take_vectors, unit
+from ..base.constants import NO_LINK, SLOTS
 from ..base.float32 import madd, single
-from ..base.layout import CELL, NO_LINK, SLOTS
+from ..base.layout import CELL
 from .polyhedra import Polyhedra
 
 SINGLE_PRECISION = 1e-6  # covers the rounding of a plane test, relative to the cell's extent

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..base.arrays import Array, aligned_zeros, chunks, cross, dot, norm, take_vectors, unit
-from ..base.layout import FACE, FOLDED, SIDE
+from ..base.constants import FOLDED
+from ..base.layout import FACE, SIDE
 from ..errors import InputError
 
 

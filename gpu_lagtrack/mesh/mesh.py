@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..base import checks
 from ..base.arrays import Array, format_point, offsets_of
-from ..base.layout import FIRST_BOUNDARY
+from ..base.constants import FIRST_BOUNDARY
 from ..errors import InputError
 from . import generators
 from .boundaries import Boundary

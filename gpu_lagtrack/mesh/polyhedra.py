@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Array, cross, dot, expand, next_in_ring, offsets_of, sum_by, take_vectors
-from ..base.layout import FOLDED, THIN_FOLD
+from ..base.constants import FOLDED, THIN_FOLD
 from .orientation import next_corner
 
 

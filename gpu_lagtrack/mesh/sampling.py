@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..base.arrays import Array, chunks, cross, dot, norm, sum_by, take_vectors
-from ..base.layout import FOLDED
+from ..base.constants import FOLDED
 from ..base.philox import POSITION_BLOCK, uniforms, words
 from ..errors import InputError
 from .locate import bounding_boxes

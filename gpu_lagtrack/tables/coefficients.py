@@ -5,7 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from ..base.arrays import Array, aligned_zeros, is_on_device
-from ..base.layout import COEFFICIENTS, LAMINAR_RATE
+from ..base.constants import LAMINAR_RATE
+from ..base.layout import COEFFICIENTS
 from ..mesh.gradient import Gauss, LeastSquares, Upload
 from ..mesh.mesh import Mesh
 from ..problem.flow import Flow

@@ -1,6 +1,6 @@
 """Which parts of the kernels a problem needs."""
 
-from ..base.layout import Features
+from ..base.layout import Features, Tallied
 from ..errors import InputError
 from ..problem.flow import FlowSeries
 from ..problem.models import WellMixed
@@ -20,6 +20,6 @@ def features_of(problem: Problem, tables: BoundaryTables, turbulent: bool) -> Fe
         flat=tables.flat,
         periodic=bool(tables.pairs),
         unsteady=isinstance(problem.flow, FlowSeries),
-        tally=0 if problem.tally is None else 1 + problem.tally.motion,
+        tally=Tallied(0 if problem.tally is None else 1 + problem.tally.motion),
         inertial=problem.inertia is not None,
     )

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..base.arrays import Array, dot, norm
-from ..base.layout import NEGLIGIBLE_SPREAD, Kind
+from ..base.constants import NEGLIGIBLE_SPREAD
+from ..base.layout import Kind
 from ..problem.flow import Flow
 from .boundaries import BoundaryTables
 

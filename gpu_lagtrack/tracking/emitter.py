@@ -4,6 +4,7 @@ import numpy as np
 
 from ..backends.base import Block
 from ..base.arrays import Array, chunks
+from ..base.constants import VELOCITY_GIVEN
 from ..base.layout import Features
 from ..base.philox import DIAMETER_BLOCK, uniforms
 from ..errors import InputError
@@ -98,7 +99,7 @@ class Emitter:
         block["birth"][:] = block["clock"][:] = self.birth(turns[order])
         if source.velocity is not None:
             given = source.velocity[rows].T if source.velocity.ndim == 2 else source.velocity[:, None]
-            block["velocity" if features.inertial else "fluctuation"][:], block["draws"][:] = given, 1
+            block["velocity" if features.inertial else "fluctuation"][:], block["draws"][:] = given, VELOCITY_GIVEN
         if isinstance(source.sizes, SizeList):
             block["diameter"][:] = source.sizes.diameters[rows % len(source.sizes.diameters)]
         elif source.sizes is not None:

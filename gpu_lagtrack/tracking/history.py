@@ -6,8 +6,8 @@ A sample is exact integers, so the shares of ranks and of batches add up to the 
 import numpy as np
 
 from ..base.arrays import Array, to_host
+from ..base.constants import CELL_SCALE
 from ..base.exact_sums import FRACTION_BITS, exact_sum
-from ..base.layout import CELL_SCALE
 from ..problem.sources import locate_all
 from .engine import Engine
 from .particle_blocks import select, size_of

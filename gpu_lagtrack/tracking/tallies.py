@@ -8,8 +8,17 @@ import numpy as np
 from ..backends.base import Backend
 from ..base import checks
 from ..base.arrays import Array, aligned_zeros, to_host
+from ..base.constants import (
+    AGE_BINS,
+    AGE_BITS,
+    BATCHES,
+    CELL_SCALE,
+    EXIT_COLUMNS,
+    EXIT_SCALE,
+    FIRST_AGE_OCTAVE,
+    MOTION_COLUMNS,
+)
 from ..base.exact_sums import to_float, to_integers
-from ..base.layout import AGE_BINS, BATCHES, CELL_SCALE, EXIT_COLUMNS, EXIT_SCALE, MOTION_COLUMNS
 from ..base.ranks import Team
 from ..mesh.mesh import Mesh
 from ..problem.tally import Tally
@@ -144,7 +153,7 @@ class TallyArrays:
         return self.units.mass / EXIT_SCALE
 
     def age_edges(self) -> Array:
-        octave, step = np.divmod(np.arange(AGE_BINS + 1), 16)
-        edges: Array = self.units.time * 2.0 ** (octave - 24) * (1 + step / 16)
+        octave, step = np.divmod(np.arange(AGE_BINS + 1), 2**AGE_BITS)
+        edges: Array = self.units.time * 2.0 ** (octave + FIRST_AGE_OCTAVE) * (1 + step / 2**AGE_BITS)
         edges[0] = 0
         return edges

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from .. import backends
 from ..base import checks
-from ..base.layout import Features, Scheme
+from ..base.layout import Features, Scheme, Tallied
 from ..io.files import atomic, existing
 from . import droplets, edges, paper, steps
 from .bench import Bench
@@ -31,7 +31,7 @@ VARIANTS = [
     Features(Scheme.SINGLE_STEP, turbulent=False, flat=True),
     Features(Scheme.CELL_TO_CELL),
     Features(flat=True),
-    Features(flat=True, tally=1),
+    Features(flat=True, tally=Tallied.CONCENTRATION),
     Features(well_mixed=False),
     Features(Scheme.SINGLE_STEP, well_mixed=False, inertial=True),
     Features(inertial=True),

@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 import gpu_lagtrack as lt
-from gpu_lagtrack.backends.base import kernel_source, pack_arguments
+from gpu_lagtrack.backends.base import pack_arguments
 from gpu_lagtrack.backends.compiler import load_library
+from gpu_lagtrack.backends.kernel_source import kernel_source
 from gpu_lagtrack.base.layout import Features
 from gpu_lagtrack.validation import meshes, paper
 from gpu_lagtrack.validation.bench import Bench
@@ -40,6 +41,11 @@ DISTORTIONS = {
     "turned slivers": (TURN @ np.diag([1, 1, 1e-6]), 0),
     "acute corners": (np.array([[1, 0.99, 0], [0, 0.02, 0], [0, 0, 1]]), 0),
 }
+
+
+@pytest.fixture(autouse=True)
+def assertions_on(monkeypatch):
+    monkeypatch.setenv("LAGTRACK_DEBUG", "1")
 
 
 def hanging_nodes():
@@ -166,8 +172,8 @@ extern "C" void exits(const Parameters* p, int n, const int* cells, const Vec* f
     const PlaneVerdict verdict = test_planes(InMemory{&cell}, from[i], to[i]);
     Vec a = from[i], b = from[i];
     links[i][0] = verdict.clear, links[i][1] = verdict.link;
-    links[i][2] = test_triangles(*p, cells[i], a, to[i], search_limit(cell, verdict.fraction), p->tolerance).link;
-    links[i][3] = test_triangles(*p, cells[i], b, to[i], NEVER, p->tolerance).link;
+    links[i][2] = test_triangles(*p, cells[i], a, to[i], search_limit(cell, verdict.through), p->tolerance).exit.link;
+    links[i][3] = test_triangles(*p, cells[i], b, to[i], NEVER, p->tolerance).exit.link;
   }
 }
 """
@@ -194,7 +200,9 @@ def test_the_filter_agrees_with_the_plain_triangle_test(data, case, name):
     links = np.zeros((count, 4), np.int32)
     arrays = pack_arguments(sim._loop.engine.parameters, sim._loop.engine.store.blocks[0])[0], cells, start, end, links
     pointers = [ctypes.c_void_p(array.ctypes.data) for array in arrays]
-    load_library(kernel_source(Features()) + BOTH_TESTS).exits(pointers[0], count, *pointers[1:])
+    load_library(kernel_source(Features(), "planes.h", "triangles.h") + BOTH_TESTS).exits(
+        pointers[0], count, *pointers[1:]
+    )
     clear, by_planes, by_candidates, plain = links.T
     np.testing.assert_array_equal(np.where(clear, by_planes, by_candidates), plain)
     assert 0.3 < np.mean(plain != -1) < 0.95

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from gpu_lagtrack.backends.base import kernel_source
 from gpu_lagtrack.backends.compiler import load_library
+from gpu_lagtrack.backends.kernel_source import kernel_source
 from gpu_lagtrack.backends.reference import propagator
 from gpu_lagtrack.base import exact_sums, philox
 from gpu_lagtrack.base.layout import PARAMETERS, Features
@@ -42,7 +42,7 @@ extern "C" void add(const Parameters* p, double value) { tally(*p, 0, value); }
 
 @pytest.fixture(scope="module")
 def probes():
-    return load_library(kernel_source(Features(), "packs.h") + PROBES)
+    return load_library(kernel_source(Features(), "packs.h", "tally.h") + PROBES)
 
 
 @pytest.mark.parametrize(("counter", "key", "answer"), KNOWN)

@@ -1,4 +1,4 @@
 """The method in NumPy, vectorised over particles: the check on the kernels, and the fallback.
 
-Each module has the name and the job of a file in ``kernels/``.
+Each module does the job of one or two files in ``kernels/``.
 """

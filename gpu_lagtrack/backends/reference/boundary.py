@@ -3,7 +3,8 @@
 import numpy as np
 
 from ...base.arrays import Array, dot, unit
-from ...base.layout import FIRST_BOUNDARY, PATH_TOLERANCE, Kind, Scheme, State
+from ...base.constants import FIRST_BOUNDARY, LEAST_HOP, MOSTLY_IN_PLANE
+from ...base.layout import Kind, Scheme, State
 from .context import Context, Mode, Swarm
 from .flow import enter, has_eddies
 from .tally import tally_exit
@@ -57,7 +58,7 @@ def _outward_normal(p: Context, s: Swarm, i: Array) -> Array:
     center, start, end = p.shape.triangle(face[warped], s.corner[i[warped]])
     normal[warped] = unit(np.cross(start - center, end - center))
     along = p.in_plane(normal)
-    return np.where(p.features.flat & (dot(along, along)[:, None] > 0.5), unit(along), normal)
+    return np.where(p.features.flat & (dot(along, along)[:, None] > MOSTLY_IN_PLANE), unit(along), normal)
 
 
 def _bounce(vectors: Array, normal: Array, restitution: Array, tangential: Array) -> Array:
@@ -66,7 +67,7 @@ def _bounce(vectors: Array, normal: Array, restitution: Array, tangential: Array
 
 
 def _comes_to_rest(p: Context, s: Swarm, i: Array, normal: Array, speed: Array) -> Array:
-    height = np.maximum(s.diameter[i], 4 * PATH_TOLERANCE * p.cells["size"][s.cell[i]])
+    height = np.maximum(s.diameter[i], LEAST_HOP * p.cells["size"][s.cell[i]])
     held: Array = s.settling[i] * (normal @ unit(p.gravity)) > s.local.sigma[i]
     return np.asarray(held & ((speed**2 < 2 * (normal @ p.gravity) * height) | (speed * s.stokes[i] < height)))
 

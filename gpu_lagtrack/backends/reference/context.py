@@ -62,5 +62,5 @@ class Swarm(SimpleNamespace):
         n = len(self.id)
         self.partner, self.target = np.zeros((2, n, 3))
         self.window_start, self.window_end, self.nearest, self.fraction, self.reach = np.zeros((5, n))
-        self.link, self.corner, self.stalls, self.window_draws = np.zeros((4, n), np.int64)
+        self.link, self.corner, self.stalls, self.fruitless_hops, self.window_draws = np.zeros((5, n), np.int64)
         self.mode = np.full(n, Mode.RESTING)

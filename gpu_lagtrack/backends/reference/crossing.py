@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...base.arrays import Array, chunks, norm
+from ...base.constants import JUST_LEFT, LEAST_DEPTH, NO_LINK, PULL_GROWTH, PULLS
 from ...base.float32 import madd, single
-from ...base.layout import NO_LINK
 from ...mesh.cores import plane_values
 from .context import Context
 
@@ -22,7 +22,7 @@ def by_planes(p: Context, cells: Array, start: Array, end: Array) -> tuple[Array
     thickness = record["thickness"]
     with np.errstate(over="ignore", invalid="ignore"):
         per_rate = 1 / np.maximum(rate, 1e-30)
-        through = np.maximum(gap + thickness + thickness, 1e-20) * per_rate
+        through = np.maximum(gap + thickness + thickness, LEAST_DEPTH) * per_rate
         slot, until = through.argmin(axis=1), through.min(axis=1).clip(max=1)
         reached = until[:, None] * rate >= gap
         fraction = ((gap + thickness) * per_rate)[rows, slot].clip(0)
@@ -37,7 +37,7 @@ def by_planes(p: Context, cells: Array, start: Array, end: Array) -> tuple[Array
 
 def pull(attempt: Array | int) -> Array:
     """The share of the way to the anchor by which a start moves."""
-    return np.asarray(2.0 ** np.minimum(5 * attempt - 30, 0))
+    return np.asarray(2.0 ** (PULL_GROWTH * (attempt - (PULLS - 1))))
 
 
 def by_triangles(p: Context, cells: Array, start: Array, end: Array, slack: Array) -> tuple[Array, Array, Array]:
@@ -47,7 +47,7 @@ def by_triangles(p: Context, cells: Array, start: Array, end: Array, slack: Arra
         np.full(len(cells), -1.0),
         np.zeros(len(cells), int),
     )
-    for attempt in range(8):
+    for attempt in range(PULLS + 1):
         pending = np.flatnonzero(fraction < 0)
         for part in chunks(len(pending), 2048):
             i = pending[part]
@@ -56,7 +56,7 @@ def by_triangles(p: Context, cells: Array, start: Array, end: Array, slack: Arra
                 start[i] += pull(attempt - 1) * (record["anchor"] - start[i])
             length = norm(end[i] - start[i])
             usable = length > p.tolerance
-            if attempt == 7:
+            if attempt == PULLS:
                 fraction[i[~usable]] = 1
             i, length, size = i[usable], length[usable], record["size"][usable]
             if not len(i):
@@ -65,7 +65,7 @@ def by_triangles(p: Context, cells: Array, start: Array, end: Array, slack: Arra
             has_exit = np.isfinite(met.exit_ahead)
             inside = has_exit & (met.exit_ahead <= met.entry_ahead)
             just_left = ~inside & (met.exit_behind < met.entry_ahead)
-            back = just_left & (met.exit_behind * length <= 0.01 * size)
+            back = just_left & (met.exit_behind * length <= JUST_LEFT * size)
             onward = inside | (~just_left & has_exit & (met.entry_ahead <= 1))
             t = np.where(back, -met.exit_behind, met.exit_ahead)
             leaves = (back | onward) & ((1 - t) * length > slack[i])

@@ -5,8 +5,8 @@ from dataclasses import fields
 import numpy as np
 
 from ...base.arrays import Array
+from ...base.constants import LAMINAR_RATE, MOST_DEVIATIONS, WINDOWS_PER_FRAME
 from ...base.float32 import single
-from ...base.layout import LAMINAR_RATE, MOST_DEVIATIONS, WINDOWS_PER_FRAME
 from .context import Context, Local, Swarm
 
 

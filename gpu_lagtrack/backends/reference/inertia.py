@@ -5,7 +5,26 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.arrays import Array, norm, unit
-from ...base.layout import CSANADY_BETA, NEGLIGIBLE_SPREAD, PATH_TOLERANCE, SLIP_TOLERANCE
+from ...base.constants import (
+    CSANADY_ACROSS,
+    CSANADY_BETA,
+    CUNNINGHAM_A,
+    CUNNINGHAM_B,
+    CUNNINGHAM_C,
+    DRAG_COEFFICIENT,
+    DRAG_EXPONENT,
+    HARMLESS_DRAG,
+    LEAST_PIVOT,
+    LINEAR_DRAG,
+    NEGLIGIBLE_SPREAD,
+    NEWTON_DRAG,
+    NEWTON_REYNOLDS,
+    PATH_TOLERANCE,
+    SLIP_TOLERANCE,
+    TERMINAL_ITERATIONS,
+    TURBULENT_SLIP_WINDOW,
+    USUAL_SLIP,
+)
 from .context import Context, Swarm
 from .flow import has_eddies
 
@@ -15,24 +34,26 @@ SEEN, VELOCITY, POSITION, TERMINAL = range(4)
 def drag_factor(p: Context, reynolds: Array) -> Array:
     if p.linear_drag:
         return np.ones_like(reynolds)
-    return np.where(reynolds <= 1000, 1 + 0.15 * reynolds**0.687, 0.44 / 24 * reynolds)
+    return np.where(
+        reynolds <= NEWTON_REYNOLDS, 1 + DRAG_COEFFICIENT * reynolds**DRAG_EXPONENT, NEWTON_DRAG / 24 * reynolds
+    )
 
 
 def prepare(p: Context, s: Swarm) -> None:
     """Each particle's Stokes time, the slip at which its Reynolds number is 1, and its settling speed."""
     knudsen = 2 * p.mean_free_path / s.diameter
-    slip = 1 + knudsen * (1.257 + 0.4 * np.exp(-1.1 / knudsen)) if p.mean_free_path else 1
+    slip = 1 + knudsen * (CUNNINGHAM_A + CUNNINGHAM_B * np.exp(-CUNNINGHAM_C / knudsen)) if p.mean_free_path else 1
     s.stokes = p.density * s.diameter**2 * slip / (18 * p.viscosity)
     s.viscous_speed = p.viscosity / (p.fluid_density * s.diameter)
     s.thermal_variance = p.thermal_energy / (p.density * np.pi / 6 * s.diameter**3)
     reynolds = linear = s.stokes * norm(p.gravity) / s.viscous_speed
     if not p.linear_drag:
-        newton = np.sqrt(linear * 24 / 0.44)
+        newton = np.sqrt(linear * 24 / NEWTON_DRAG)
         reynolds = np.minimum(linear, newton)
-        for _ in range(6):
-            factor = drag_factor(p, np.minimum(reynolds, 1000))
-            reynolds = reynolds - (reynolds * factor - linear) / (1 + 1.687 * (factor - 1))
-        reynolds = np.where(newton > 1000, newton, reynolds)
+        for _ in range(TERMINAL_ITERATIONS):
+            factor = drag_factor(p, np.minimum(reynolds, NEWTON_REYNOLDS))
+            reynolds = reynolds - (reynolds * factor - linear) / (1 + (1 + DRAG_EXPONENT) * (factor - 1))
+        reynolds = np.where(newton > NEWTON_REYNOLDS, newton, reynolds)
     s.settling = reynolds * s.viscous_speed
 
 
@@ -65,12 +86,12 @@ def inertial_window(p: Context, s: Swarm, i: Array) -> Array:
     stray = PATH_TOLERANCE * size
     window = np.where(change * slip.tau > stray, np.sqrt(8 * stray * slip.tau / change), np.inf)
     error = np.abs(slip.tau - slip.settled_tau)
-    nonlinear = (error > 0.1 * SLIP_TOLERANCE * slip.tau) & (change * error > 0.01 * stray)
+    nonlinear = (error > LINEAR_DRAG * SLIP_TOLERANCE * slip.tau) & (change * error > HARMLESS_DRAG * stray)
     linear_time = SLIP_TOLERANCE * slip.tau * np.maximum(norm(slip.velocity), s.viscous_speed[i]) / change
     window = np.where(nonlinear, np.minimum(window, linear_time), window)
     window = np.select(
-        [change**2 < 9 * slip.turbulent_variance, change**2 < 27 * s.thermal_variance[i]],
-        [np.maximum(window, 0.25 / s.local.rate[i].astype(np.float64)), np.inf],
+        [change**2 < USUAL_SLIP**2 * slip.turbulent_variance, change**2 < USUAL_SLIP**2 * 3 * s.thermal_variance[i]],
+        [np.maximum(window, TURBULENT_SLIP_WINDOW / s.local.rate[i].astype(np.float64)), np.inf],
         window,
     )
     if p.thermal_energy:
@@ -111,7 +132,7 @@ def cholesky(covariance: Array) -> Array:
         for column in range(row + 1):
             rest = covariance[:, row, column] - (factor[:, row, :column] * factor[:, column, :column]).sum(axis=1)
             if row == column:
-                factor[:, row, row] = np.sqrt(np.maximum(rest, 1e-14 * (row == 1) * covariance[:, row, row]))
+                factor[:, row, row] = np.sqrt(np.maximum(rest, LEAST_PIVOT * (row == 1) * covariance[:, row, row]))
             else:
                 pivot = factor[:, column, column]
                 factor[:, row, column] = rest / np.where(pivot > 0, pivot, np.inf)
@@ -142,7 +163,7 @@ def inertial_step(p: Context, s: Swarm, i: Array, h: Array, noise: Array | None)
             state += cholesky(covariance) @ noise[:, [0, 2, 1]]
         return np.asarray(state)
 
-    state = step(4)
+    state = step(CSANADY_ACROSS)
     if slip_ratio.any():
         down = unit(p.gravity)
         state += ((step(1) - state) @ down)[..., None] * down

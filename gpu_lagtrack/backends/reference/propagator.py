@@ -3,13 +3,14 @@
 import numpy as np
 
 from ...base.arrays import Array
+from ...base.constants import FULLY_RELAXED
 from ...base.float32 import madd, polynomial, single
 from .context import Local
 
 
 def relax(x: Array) -> tuple[Array, Array, Array]:
     """``lost = 1 - exp(-x)``, ``kept = lost / x`` and ``lag = 1 - kept``."""
-    capped = np.minimum(x, 80)
+    capped = np.minimum(x, FULLY_RELAXED)
     halvings = madd(capped, 1.44269504, 0.5).astype(np.int32)
     r = madd(halvings, -0.69314718, capped)
     lag = r * polynomial(r, 1 / 2, -1 / 6, 1 / 24, -1 / 120, 1 / 720, -1 / 5040, 1 / 40320)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ...base.arrays import Array
-from ...base.layout import FIRST_DRAW, State
+from ...base.constants import FIRST_DRAW, VELOCITY_GIVEN
+from ...base.layout import State
 from ...base.philox import normals
 from .context import Context, Swarm
 from .flow import frame, has_eddies, local_flow, remap
@@ -13,7 +14,7 @@ def release(p: Context, block: dict[str, Array]) -> None:
     """Give new particles their velocities: the user's, or a draw from the local equilibrium."""
     s = Swarm(block)
     i = np.flatnonzero(s.draws < FIRST_DRAW)
-    local, given = local_flow(p, s.cell[i], s.clock[i]), s.draws[i, None] == 1
+    local, given = local_flow(p, s.cell[i], s.clock[i]), s.draws[i, None] == VELOCITY_GIVEN
     u = local.spread[:, None].astype(np.float64) * normals(p.seed, s.id[i], 0, 3)
     if not p.features.inertial:
         u = np.where(given, s.fluctuation[i] - local.mean, u)

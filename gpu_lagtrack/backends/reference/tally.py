@@ -3,8 +3,18 @@
 import numpy as np
 
 from ...base.arrays import Array
+from ...base.constants import (
+    AGE_BINS,
+    AGE_BITS,
+    BATCHES,
+    CELL_SCALE,
+    EXIT_COLUMNS,
+    EXIT_SCALE,
+    FIRST_AGE_OCTAVE,
+    MOTION_COLUMNS,
+)
 from ...base.exact_sums import add_at
-from ...base.layout import AGE_BINS, BATCHES, CELL_SCALE, EXIT_COLUMNS, EXIT_SCALE, MOTION_COLUMNS
+from ...base.layout import Tallied
 from .context import Context, Swarm
 
 
@@ -19,7 +29,7 @@ def residence(p: Context, s: Swarm, i: Array, start: Array, duration: Array) -> 
 
 
 def _place(p: Context, s: Swarm, i: Array) -> Array:
-    columns = BATCHES + MOTION_COLUMNS * (p.features.tally == 2)
+    columns = BATCHES + MOTION_COLUMNS * (p.features.tally == Tallied.MOTION)
     place: Array = s.source[i].astype(np.int64) * p.source_stride + s.cell[i].astype(np.int64) * columns
     return place
 
@@ -48,8 +58,10 @@ def tally_exit(p: Context, s: Swarm, i: Array, boundary: Array) -> None:
     for column, value in enumerate([np.ones(len(i)), mass, mass * scaled_age, mass * scaled_age**2]):
         add_at(p.low, p.high, p.exits_at + boundary * EXIT_COLUMNS + column, value)
     add_at(p.low, p.high, np.full(len(i), p.decayed_at), born - mass)
-    mantissa, exponent = np.frexp(np.maximum(scaled_age, 2.0**-24))
-    age_bin = ((exponent + 23) * 16 + (32 * mantissa - 16).astype(int)).clip(0, AGE_BINS - 1)
+    mantissa, exponent = np.frexp(np.maximum(scaled_age, 2.0**FIRST_AGE_OCTAVE))
+    age_bin = ((exponent - 2 - FIRST_AGE_OCTAVE << AGE_BITS) + np.ldexp(mantissa, AGE_BITS + 1).astype(int)).clip(
+        0, AGE_BINS - 1
+    )
     add_at(p.low, p.high, p.ages_at + patch * AGE_BINS + age_bin, mass)
     if p.features.inertial:
         size = np.searchsorted(p.size_edges[1 : p.size_classes], s.diameter[i], side="right")

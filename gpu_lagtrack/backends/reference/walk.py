@@ -3,19 +3,25 @@
 import numpy as np
 
 from ...base.arrays import Array, norm
-from ...base.float32 import single
-from ...base.layout import (
+from ...base.constants import (
     FIRST_BOUNDARY,
+    FREE_HOPS,
+    HOPS_PER_DOUBLING,
+    LEAST_GAIN,
+    LEAST_REACH,
+    LEAST_TICK,
     LONGEST_WINDOW,
+    MOST_SLACK,
+    MOST_SLACK_DOUBLINGS,
     NEGLIGIBLE,
     NO_LINK,
     OVERSHOOT,
+    PULLS,
     SLIDE,
     STALLS_IN_A_ROW,
-    Counter,
-    Scheme,
-    State,
 )
+from ...base.float32 import single
+from ...base.layout import Counter, Scheme, State, Tallied
 from ...base.philox import normals
 from . import crossing, inertia, tally
 from .boundary import ends_particles, finish, meet_boundary, rule_of
@@ -39,7 +45,7 @@ def advance(p: Context, block: dict[str, Array]) -> None:
 
 
 def after(clock: Array, span: Array) -> Array:
-    later: Array = clock + np.maximum(span, np.abs(clock) * 2.0**-44)
+    later: Array = clock + np.maximum(span, np.abs(clock) * LEAST_TICK)
     return later
 
 
@@ -96,13 +102,13 @@ def substep(p: Context, s: Swarm, i: Array) -> None:
     share = s.fraction[i]
     leaving = np.flatnonzero((s.link[i] <= FIRST_BOUNDARY) & (not anticipating))
     leaving = leaving[ends_particles(rule_of(p, s.link[i[leaving]])["kind"])]
-    share[leaving] = np.minimum(share[leaving] + OVERSHOOT / np.maximum(s.reach[i[leaving]], 1e-9), 1)
+    share[leaving] = np.minimum(share[leaving] + OVERSHOOT / np.maximum(s.reach[i[leaving]], LEAST_REACH), 1)
     h = share * span
 
     if p.features.tally:
         weight = tally.residence(p, s, i, start, h)
         tally.tally_residence(p, s, i, weight)
-    if p.features.tally == 2:
+    if p.features.tally == Tallied.MOTION:
         tally.tally_motion(p, s, i, weight / 2)
     move(p, s, i, h, noise, commit=True)
     move_partner(s, i)
@@ -112,7 +118,7 @@ def substep(p: Context, s: Swarm, i: Array) -> None:
     s.draws[i] += 1
     s.stalls[i] = np.where(s.fraction[i] * s.reach[i] < NEGLIGIBLE, s.stalls[i] + 1, 0)
     freeze(p, s, i, 0, with_trend=False)
-    if p.features.tally == 2:
+    if p.features.tally == Tallied.MOTION:
         tally.tally_motion(p, s, i, weight / 2)
     p.counters[Counter.SUBSTEPS] += np.uint64(len(i))
 
@@ -132,7 +138,7 @@ def review_window(p: Context, s: Swarm, i: Array, slide_time: Array) -> None:
     s.window_end[i] = end = np.where(stalled, np.minimum(end, after(clock, slide_time)), end)
     over = (clock >= end) | (s.draws[i] - s.window_draws[i] >= LONGEST_WINDOW)
     s.mode[i] = np.where(over, Mode.TRACKING, np.where(stalled, Mode.UNSPLIT, Mode.WALKING))
-    s.stalls[i[over]], s.nearest[i[over]] = 0, np.inf
+    s.nearest[i[over]] = np.inf
 
 
 def hop(p: Context, s: Swarm, i: Array) -> None:
@@ -172,15 +178,16 @@ def find_exit(p: Context, s: Swarm, i: Array) -> None:
         return
     record, start, tracking = p.cells[s.cell[i]], s.partner[i], s.mode[i] == Mode.TRACKING
     left = norm(s.target[i] - start)
-    gained = tracking & (left < s.nearest[i] - 1e-6 * record["size"])
-    s.nearest[i[gained]], s.stalls[i[gained]] = left[gained], 0
-    s.stalls[i] += tracking
+    gained = tracking & (left < s.nearest[i] - LEAST_GAIN * record["size"])
+    s.nearest[i[gained]], s.fruitless_hops[i[gained]] = left[gained], 0
+    s.fruitless_hops[i] += tracking
     # A final track that gains no ground starts ever further inside and accepts ever more round-off.
-    excess = np.where(tracking, s.stalls[i] - 8, -1)
-    start += ((excess >= 0) * crossing.pull(excess % 7))[:, None] * (record["anchor"] - start)
-    slack = np.minimum(p.tolerance * 2.0 ** (excess // 2).clip(0, 100), 1e-3 * record["size"]).clip(p.tolerance)
+    excess = np.where(tracking, s.fruitless_hops[i] - FREE_HOPS, -1)
+    start += ((excess >= 0) * crossing.pull(excess % PULLS))[:, None] * (record["anchor"] - start)
+    growth = 2.0 ** (excess // HOPS_PER_DOUBLING).clip(0, MOST_SLACK_DOUBLINGS)
+    slack = np.minimum(p.tolerance * growth, MOST_SLACK * record["size"]).clip(p.tolerance)
     s.link[i], s.fraction[i], s.corner[i] = crossing.by_triangles(p, s.cell[i], start, s.target[i], slack)
     s.partner[i] = start
-    failed = (s.fraction[i] < 0) | (s.stalls[i] > p.patience)
+    failed = (s.fraction[i] < 0) | (tracking & (s.fruitless_hops[i] > p.patience))
     take_unsplit(s, i[failed])
     finish(p, s, i[failed & tracking], State.LOST)

@@ -1,0 +1,82 @@
+"""The tolerances and counts that the kernels and their NumPy reference share, each with its reason.
+
+Every name here is a ``constexpr`` in the kernels.
+"""
+
+# Links: what lies behind a face. A cell is its number, and boundary face b is FIRST_BOUNDARY - b.
+NO_LINK = -1
+FIRST_BOUNDARY = -2
+
+# Cells and faces.
+SLOTS = 8  # planes in a cell record: a hexahedron with two cut corners, in three cache lines
+FOLDED = 2.0  # the slope of a face whose fan of triangles overlaps itself; no sine is as large
+THIN_FOLD = 1e-3  # in cell sizes: overlapping triangles that are nearer than this cancel
+LEAST_DEPTH = 1e-20  # in half-widths: a start beyond a slab is through it at once, but only if it moves outward
+MOSTLY_IN_PLANE = 0.5  # of a normal's square: tells the real faces of a 2-D mesh from its empty ones
+
+# Recovery, when a line misses its cell or a final track circles.
+PULLS = 7  # tries, each nearer the anchor: the first moves 2^-30 of the way, and the last all of it
+PULL_GROWTH = 5  # doublings from one pull to the next
+JUST_LEFT = 0.01  # in cell sizes: how far a crossing on a mean plane may leave the partner past the triangles
+LEAST_GAIN = 1e-6  # in cell sizes: a hop that gains less may be round-off
+FREE_HOPS = 8  # fruitless hops that a way round an ordinary edge may take, before recovery begins
+HOPS_PER_DOUBLING = 2  # of the round-off that is accepted: both sides of a face get each value
+MOST_SLACK_DOUBLINGS = 100  # keeps their factor within single precision
+MOST_SLACK = 1e-3  # in cell sizes: the mismatch that is allowed between periodic faces
+
+# Windows and stalls.
+NEGLIGIBLE = 2e-3  # a sub-step this short, in half-widths of the cell, is a stall
+STALLS_IN_A_ROW = 3  # a path through the corner of a hexahedron makes two
+SLIDE = 0.125  # in half-widths: the unsplit sub-step that ends a stall; at 0.5, laminar paths end 2 cells off
+OVERSHOOT = 1e-4  # in half-widths: carries a deterministic particle past an open face, and past round-off
+LEAST_REACH = 1e-9  # in half-widths: keeps the overshoot of a particle at rest finite
+LEAST_TICK = 2.0**-44  # of the clock's reading: 256 roundings, so that a share of a window still moves the clock
+LONGEST_WINDOW = 1024  # sub-steps; a launch can pause only between windows
+WINDOWS_PER_FRAME = 8  # between two times of an unsteady flow: the midpoint rule then errs less than their blend
+NEGLIGIBLE_SPREAD = 0.1  # a random displacement of this many cell sizes needs no shorter window
+
+# Turbulence.
+LAMINAR_RATE = 1e30  # stands for 1 / T_L where T_L = 0
+FULLY_RELAXED = 80.0  # in T_L: exp(-80) is still a normal single
+MOST_DEVIATIONS = 6.0  # that a change of sigma may amplify a fluctuation to; a normal passes it once in 5e8
+
+# Drag: Schiller and Naumann's factor 1 + 0.15 Re^0.687, and from Re = 1000 a constant coefficient.
+DRAG_COEFFICIENT = 0.15
+DRAG_EXPONENT = 0.687
+NEWTON_REYNOLDS = 1000.0
+NEWTON_DRAG = 0.44
+TERMINAL_ITERATIONS = 6  # of Newton's method: the first guess is within a factor of 2.5, and each doubles the digits
+# Cunningham's slip factor 1 + Kn (A + B exp(-C / Kn)).
+CUNNINGHAM_A = 1.257
+CUNNINGHAM_B = 0.4
+CUNNINGHAM_C = 1.1
+# Csanady's crossing trajectories.
+CSANADY_BETA = 0.8  # the ratio of the Lagrangian to the Eulerian time scale, as in the paper
+CSANADY_ACROSS = 4  # eddies are half as long across the fall as along it, and the ratio enters squared
+
+# Inertial windows.
+PATH_TOLERANCE = 2e-4  # how far a path may stray from its chord, in cell sizes: a throw's range is then within 0.04%
+SLIP_TOLERANCE = 0.05  # relative change of the slip over which drag may be frozen; the error is of second order
+LINEAR_DRAG = 0.1  # of that tolerance: a response time that will change by less counts as constant
+HARMLESS_DRAG = 0.01  # of the path's tolerance: so does one whose change moves the particle by less
+USUAL_SLIP = 3.0  # deviations: a slip within them is what turbulence or molecules keep up
+TURBULENT_SLIP_WINDOW = 0.25  # in T_L: the default window, below which such slip is not followed
+LEAST_HOP = 4 * PATH_TOLERANCE  # in cell sizes: a lower hop fits in one window, and is not resolved
+LEAST_PIVOT = 1e-14  # of a variance: what round-off leaves of it in a Cholesky factor
+
+# Random streams. Until it has a velocity, a new particle's count of draws is below FIRST_DRAW.
+VELOCITY_GIVEN = 1
+FIRST_DRAW = 2
+BLOCK_SHIFT = 24  # the top byte of Philox's counter tells the blocks of one draw apart
+
+# Tallies.
+BATCHES = 8  # independent groups of particles, for the standard error: one cache line
+MOTION_COLUMNS = 10  # velocity (3), its products (xx, yy, zz, xy, yz, xz), age
+EXIT_COLUMNS = 4  # count, mass, mass * age, mass * age^2
+AGE_BITS = 4  # 16 bins of age in an octave, at most 6% wide
+FIRST_AGE_OCTAVE = -24  # ages from 2^-24 to 2^40 of a cell's transit time
+AGE_BINS = 64 << AGE_BITS
+CELL_SCALE = 2.0**40  # fixed-point units in one unit of a cell tally: 1e-12, and a carry is rare
+EXIT_SCALE = 2.0**52  # a mass keeps all its digits
+
+THREADS_PER_BLOCK = 128  # on a GPU: small enough for a multiprocessor to hold several blocks

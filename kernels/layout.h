@@ -1,0 +1,327 @@
+// Generated from gpu_lagtrack/base/layout.py and constants.py, which gives each constant's reason.
+// After a change there, run: python -m gpu_lagtrack.backends.kernel_source
+#pragma once
+
+#include "platform.h"
+
+// clang-format off
+
+// A run defines the switches from its Features. These defaults let a header compile alone.
+#ifndef LT_SCHEME
+#define LT_SCHEME 0
+#define LT_WELL_MIXED 1
+#define LT_TURBULENT 1
+#define LT_FLAT 0
+#define LT_UNSTEADY 0
+#define LT_TALLY 0
+#define LT_INERTIAL 0
+#endif
+
+constexpr int NO_LINK = -1;
+constexpr int FIRST_BOUNDARY = -2;
+constexpr int SLOTS = 8;
+constexpr double FOLDED = 2.0;
+constexpr double THIN_FOLD = 0.001;
+constexpr double LEAST_DEPTH = 1e-20;
+constexpr double MOSTLY_IN_PLANE = 0.5;
+constexpr int PULLS = 7;
+constexpr int PULL_GROWTH = 5;
+constexpr double JUST_LEFT = 0.01;
+constexpr double LEAST_GAIN = 1e-06;
+constexpr int FREE_HOPS = 8;
+constexpr int HOPS_PER_DOUBLING = 2;
+constexpr int MOST_SLACK_DOUBLINGS = 100;
+constexpr double MOST_SLACK = 0.001;
+constexpr double NEGLIGIBLE = 0.002;
+constexpr int STALLS_IN_A_ROW = 3;
+constexpr double SLIDE = 0.125;
+constexpr double OVERSHOOT = 0.0001;
+constexpr double LEAST_REACH = 1e-09;
+constexpr double LEAST_TICK = 5.684341886080802e-14;
+constexpr int LONGEST_WINDOW = 1024;
+constexpr int WINDOWS_PER_FRAME = 8;
+constexpr double NEGLIGIBLE_SPREAD = 0.1;
+constexpr double LAMINAR_RATE = 1e+30;
+constexpr double FULLY_RELAXED = 80.0;
+constexpr double MOST_DEVIATIONS = 6.0;
+constexpr double DRAG_COEFFICIENT = 0.15;
+constexpr double DRAG_EXPONENT = 0.687;
+constexpr double NEWTON_REYNOLDS = 1000.0;
+constexpr double NEWTON_DRAG = 0.44;
+constexpr int TERMINAL_ITERATIONS = 6;
+constexpr double CUNNINGHAM_A = 1.257;
+constexpr double CUNNINGHAM_B = 0.4;
+constexpr double CUNNINGHAM_C = 1.1;
+constexpr double CSANADY_BETA = 0.8;
+constexpr int CSANADY_ACROSS = 4;
+constexpr double PATH_TOLERANCE = 0.0002;
+constexpr double SLIP_TOLERANCE = 0.05;
+constexpr double LINEAR_DRAG = 0.1;
+constexpr double HARMLESS_DRAG = 0.01;
+constexpr double USUAL_SLIP = 3.0;
+constexpr double TURBULENT_SLIP_WINDOW = 0.25;
+constexpr double LEAST_HOP = 0.0008;
+constexpr double LEAST_PIVOT = 1e-14;
+constexpr int VELOCITY_GIVEN = 1;
+constexpr int FIRST_DRAW = 2;
+constexpr int BLOCK_SHIFT = 24;
+constexpr int BATCHES = 8;
+constexpr int MOTION_COLUMNS = 10;
+constexpr int EXIT_COLUMNS = 4;
+constexpr int AGE_BITS = 4;
+constexpr int FIRST_AGE_OCTAVE = -24;
+constexpr int AGE_BINS = 1024;
+constexpr double CELL_SCALE = 1099511627776.0;
+constexpr double EXIT_SCALE = 4503599627370496.0;
+constexpr int THREADS_PER_BLOCK = 128;
+
+constexpr int KIND_MIRROR = 0;
+constexpr int KIND_OPEN = 1;
+constexpr int KIND_STICK = 2;
+constexpr int KIND_PERIODIC = 3;
+constexpr int KIND_WALL_FUNCTION = 4;
+constexpr int KIND_REBOUND = 5;
+
+constexpr int STATE_ACTIVE = 0;
+constexpr int STATE_ESCAPED = 1;
+constexpr int STATE_DEPOSITED = 2;
+constexpr int STATE_LOST = 3;
+
+constexpr int COUNTER_UNFINISHED = 0;
+constexpr int COUNTER_ESCAPED = 1;
+constexpr int COUNTER_DEPOSITED = 2;
+constexpr int COUNTER_LOST = 3;
+constexpr int COUNTER_SUBSTEPS = 4;
+constexpr int COUNTER_CROSSINGS = 5;
+
+constexpr int SCHEME_WINDOWED = 0;
+constexpr int SCHEME_CELL_TO_CELL = 1;
+constexpr int SCHEME_SINGLE_STEP = 2;
+constexpr int SCHEME_ANTICIPATING = 3;
+
+constexpr int TALLY_NONE = 0;
+constexpr int TALLY_CONCENTRATION = 1;
+constexpr int TALLY_MOTION = 2;
+
+// The planes n.(x - anchor) = 1 bound a core that is surely inside the cell. The faces of a slot lie in a slab
+// between its plane and n.(x - anchor) = 1 + 2 thickness, and so does the far side of the cell.
+struct Cell {
+  float nx[8];
+  float ny[8];
+  float nz[8];
+  float thickness[8];
+  int link[8];  // NO_LINK: only the triangles can tell
+  double anchor[3];  // a point inside: the centroid, if that is
+  float steepness;  // bounds the slope of the faces, per thickness; negative: no core
+  float size;  // the cell's least width
+};
+
+struct Face {
+  double center[3];
+  double normal[3];  // out of the owner
+  float warp;  // largest distance of a corner from the mean plane
+  float slope;  // largest sine between a triangle and the mean plane
+  int first;  // into the corners
+  int count;
+};
+
+struct Side {
+  int face;  // 2 * face, plus 1 if the cell is its neighbour
+  int link;
+};
+
+struct BoundaryFace {
+  int face;
+  int patch;
+  int twin;  // the cell behind a periodic face
+};
+
+struct Rule {
+  int kind;
+  int pair;  // which periodic pair
+  int turn;  // +1 or -1: the way through the pair
+  double restitution;
+  double tangential;  // share of the tangential velocity that a rebound keeps
+  double rotation[9];
+  double shift[3];
+};
+
+// du = -(u - drift) * rate * dt + sigma * sqrt(2 * rate) * dW, for the fluctuation u = U - mean.
+struct Coefficients {
+  double mean[3];
+  float drift[3];
+  float rate;  // 1 / T_L; LAMINAR_RATE where T_L = 0
+  float sigma;
+  float spread;  // sqrt(2k/3), for new particles
+  float window;  // the longest window
+  float unused[3];
+};
+
+struct Particles {
+  i64 count;
+  i64* id;
+  double* position;
+  double* fluctuation;
+  double* clock;
+  double* birth;
+  double* mass;
+  i64* draws;
+  int* cell;
+  u16* source;
+  u8* state;
+  double* velocity;
+  double* diameter;
+  int* turns;
+};
+
+struct Parameters {
+  const Cell* cells;
+  const Face* faces;
+  const Side* sides;
+  const int* first_side;
+  const int* corners;
+  const double* points;
+  const BoundaryFace* boundary;
+  const Rule* rules;
+  const Coefficients* flow;  // at frame_start
+  const Coefficients* next_flow;  // at frame_end
+  const double* size_edges;
+  u64* counters;
+  u64* low;  // tallies are 128-bit integers, in two arrays
+  u64* high;
+  u64 seed;
+  double origin;  // steps end at origin + k * dt
+  double dt;
+  double until;
+  double frame_start;
+  double frame_end;
+  double tolerance;  // the round-off of a position
+  double free[9];  // projects out the empty directions
+  double c0;
+  double decay;
+  double tally_start;
+  double tally_end;
+  double per_mass;  // inverses of the tallies' units
+  double per_time;
+  double per_speed;
+  i64 source_stride;  // 0 unless sources are tallied apart
+  i64 exits_at;  // where each tally starts
+  i64 ages_at;
+  i64 sizes_at;
+  i64 decayed_at;
+  double gravity[3];  // less buoyancy
+  double density;
+  double fluid_density;
+  double viscosity;
+  double thermal_energy;
+  double mean_free_path;
+  int linear_drag;
+  int crossing_trajectories;
+  int size_classes;
+  int budget;  // sub-steps of one particle in one launch
+  int patience;  // fruitless hops before a particle counts as lost
+  int shared;  // whether other threads add to the tallies
+};
+
+// NumPy and the compiler agree on every size and offset.
+static_assert(sizeof(Cell) == 192);
+static_assert(LT_OFFSET(Cell, nx) == 0);
+static_assert(LT_OFFSET(Cell, ny) == 32);
+static_assert(LT_OFFSET(Cell, nz) == 64);
+static_assert(LT_OFFSET(Cell, thickness) == 96);
+static_assert(LT_OFFSET(Cell, link) == 128);
+static_assert(LT_OFFSET(Cell, anchor) == 160);
+static_assert(LT_OFFSET(Cell, steepness) == 184);
+static_assert(LT_OFFSET(Cell, size) == 188);
+static_assert(sizeof(Face) == 64);
+static_assert(LT_OFFSET(Face, center) == 0);
+static_assert(LT_OFFSET(Face, normal) == 24);
+static_assert(LT_OFFSET(Face, warp) == 48);
+static_assert(LT_OFFSET(Face, slope) == 52);
+static_assert(LT_OFFSET(Face, first) == 56);
+static_assert(LT_OFFSET(Face, count) == 60);
+static_assert(sizeof(Side) == 8);
+static_assert(LT_OFFSET(Side, face) == 0);
+static_assert(LT_OFFSET(Side, link) == 4);
+static_assert(sizeof(BoundaryFace) == 12);
+static_assert(LT_OFFSET(BoundaryFace, face) == 0);
+static_assert(LT_OFFSET(BoundaryFace, patch) == 4);
+static_assert(LT_OFFSET(BoundaryFace, twin) == 8);
+static_assert(sizeof(Rule) == 128);
+static_assert(LT_OFFSET(Rule, kind) == 0);
+static_assert(LT_OFFSET(Rule, pair) == 4);
+static_assert(LT_OFFSET(Rule, turn) == 8);
+static_assert(LT_OFFSET(Rule, restitution) == 16);
+static_assert(LT_OFFSET(Rule, tangential) == 24);
+static_assert(LT_OFFSET(Rule, rotation) == 32);
+static_assert(LT_OFFSET(Rule, shift) == 104);
+static_assert(sizeof(Coefficients) == 64);
+static_assert(LT_OFFSET(Coefficients, mean) == 0);
+static_assert(LT_OFFSET(Coefficients, drift) == 24);
+static_assert(LT_OFFSET(Coefficients, rate) == 36);
+static_assert(LT_OFFSET(Coefficients, sigma) == 40);
+static_assert(LT_OFFSET(Coefficients, spread) == 44);
+static_assert(LT_OFFSET(Coefficients, window) == 48);
+static_assert(LT_OFFSET(Coefficients, unused) == 52);
+static_assert(sizeof(Particles) == 112);
+static_assert(LT_OFFSET(Particles, count) == 0);
+static_assert(LT_OFFSET(Particles, id) == 8);
+static_assert(LT_OFFSET(Particles, position) == 16);
+static_assert(LT_OFFSET(Particles, fluctuation) == 24);
+static_assert(LT_OFFSET(Particles, clock) == 32);
+static_assert(LT_OFFSET(Particles, birth) == 40);
+static_assert(LT_OFFSET(Particles, mass) == 48);
+static_assert(LT_OFFSET(Particles, draws) == 56);
+static_assert(LT_OFFSET(Particles, cell) == 64);
+static_assert(LT_OFFSET(Particles, source) == 72);
+static_assert(LT_OFFSET(Particles, state) == 80);
+static_assert(LT_OFFSET(Particles, velocity) == 88);
+static_assert(LT_OFFSET(Particles, diameter) == 96);
+static_assert(LT_OFFSET(Particles, turns) == 104);
+static_assert(sizeof(Parameters) == 424);
+static_assert(LT_OFFSET(Parameters, cells) == 0);
+static_assert(LT_OFFSET(Parameters, faces) == 8);
+static_assert(LT_OFFSET(Parameters, sides) == 16);
+static_assert(LT_OFFSET(Parameters, first_side) == 24);
+static_assert(LT_OFFSET(Parameters, corners) == 32);
+static_assert(LT_OFFSET(Parameters, points) == 40);
+static_assert(LT_OFFSET(Parameters, boundary) == 48);
+static_assert(LT_OFFSET(Parameters, rules) == 56);
+static_assert(LT_OFFSET(Parameters, flow) == 64);
+static_assert(LT_OFFSET(Parameters, next_flow) == 72);
+static_assert(LT_OFFSET(Parameters, size_edges) == 80);
+static_assert(LT_OFFSET(Parameters, counters) == 88);
+static_assert(LT_OFFSET(Parameters, low) == 96);
+static_assert(LT_OFFSET(Parameters, high) == 104);
+static_assert(LT_OFFSET(Parameters, seed) == 112);
+static_assert(LT_OFFSET(Parameters, origin) == 120);
+static_assert(LT_OFFSET(Parameters, dt) == 128);
+static_assert(LT_OFFSET(Parameters, until) == 136);
+static_assert(LT_OFFSET(Parameters, frame_start) == 144);
+static_assert(LT_OFFSET(Parameters, frame_end) == 152);
+static_assert(LT_OFFSET(Parameters, tolerance) == 160);
+static_assert(LT_OFFSET(Parameters, free) == 168);
+static_assert(LT_OFFSET(Parameters, c0) == 240);
+static_assert(LT_OFFSET(Parameters, decay) == 248);
+static_assert(LT_OFFSET(Parameters, tally_start) == 256);
+static_assert(LT_OFFSET(Parameters, tally_end) == 264);
+static_assert(LT_OFFSET(Parameters, per_mass) == 272);
+static_assert(LT_OFFSET(Parameters, per_time) == 280);
+static_assert(LT_OFFSET(Parameters, per_speed) == 288);
+static_assert(LT_OFFSET(Parameters, source_stride) == 296);
+static_assert(LT_OFFSET(Parameters, exits_at) == 304);
+static_assert(LT_OFFSET(Parameters, ages_at) == 312);
+static_assert(LT_OFFSET(Parameters, sizes_at) == 320);
+static_assert(LT_OFFSET(Parameters, decayed_at) == 328);
+static_assert(LT_OFFSET(Parameters, gravity) == 336);
+static_assert(LT_OFFSET(Parameters, density) == 360);
+static_assert(LT_OFFSET(Parameters, fluid_density) == 368);
+static_assert(LT_OFFSET(Parameters, viscosity) == 376);
+static_assert(LT_OFFSET(Parameters, thermal_energy) == 384);
+static_assert(LT_OFFSET(Parameters, mean_free_path) == 392);
+static_assert(LT_OFFSET(Parameters, linear_drag) == 400);
+static_assert(LT_OFFSET(Parameters, crossing_trajectories) == 404);
+static_assert(LT_OFFSET(Parameters, size_classes) == 408);
+static_assert(LT_OFFSET(Parameters, budget) == 412);
+static_assert(LT_OFFSET(Parameters, patience) == 416);
+static_assert(LT_OFFSET(Parameters, shared) == 420);

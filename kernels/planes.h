@@ -1,0 +1,73 @@
+// The filter for face crossings: a few planes settle where a segment leaves a cell, if their margin is clear.
+// `Cell` in layout.h defines the planes, their slabs and the core.
+#pragma once
+
+#include "layout.h"
+#include "platform.h"
+#include "records.h"
+#include "vectors.h"
+
+struct PlaneVerdict {
+  int clear;
+  int link;        // if clear; NO_LINK: the segment ends in the cell
+  float fraction;  // if clear: of the segment, up to the face
+  float through;   // the fraction by which the segment is right through some slab, or 1
+  float reach;     // the segment's length in half-widths of the cell
+};
+
+template <class Record>
+LT_INLINE float plane_value(Record cell, int slot, VecF v) {
+  const float z = float_in(cell, LT_WORD(Cell, nz) + slot) * v.z;
+  return madd(float_in(cell, LT_WORD(Cell, nx) + slot), v.x, madd(float_in(cell, LT_WORD(Cell, ny) + slot), v.y, z));
+}
+
+template <class Record>
+LT_INLINE VecF from_anchor(Record cell, Vec point) {
+  return narrow(point - vector_in(cell, LT_WORD(Cell, anchor)));
+}
+
+// A point in the core is in the cell, and in plain sight from anywhere else in it.
+template <class Record>
+LT_INLINE bool in_core(Record cell, Vec point) {
+  const VecF arm = from_anchor(cell, point);
+  float highest = float_in(cell, LT_WORD(Cell, steepness)) < 0 ? 1.f : 0.f;
+  LT_UNROLL for (int k = 0; k < SLOTS; ++k) highest = greater(highest, plane_value(cell, k, arm));
+  return highest < 1;
+}
+
+// The verdict is clear if the segment touches no slab, or passes right through one before it touches
+// another. A slab in which it starts does not count if it points inward more steeply than any triangle there.
+template <class Record>
+LT_INLINE PlaneVerdict test_planes(Record cell, Vec from, Vec to) {
+  const VecF start = from_anchor(cell, from);
+  const VecF segment = narrow(to - from);
+  const float steepness = float_in(cell, LT_WORD(Cell, steepness));
+  const float steep = steepness * (fabsf(segment.x) + fabsf(segment.y) + fabsf(segment.z));
+  float gap[SLOTS];      // from the start to the slab
+  float rate[SLOTS];     // how much of it the segment covers
+  float grazing[SLOTS];  // not negative if the segment starts in the slab and may meet its triangles
+  float first_through = 1;
+  float fraction = 1;
+  float reach = 0;
+  int link = NO_LINK;
+  LT_UNROLL for (int k = 0; k < SLOTS; ++k) {
+    gap[k] = 1 - plane_value(cell, k, start);
+    rate[k] = plane_value(cell, k, segment);
+    const float thickness = float_in(cell, LT_WORD(Cell, thickness) + k);
+    const float middle = gap[k] + thickness;
+    const float per_rate = 1 / greater(rate[k], TINY_SINGLE);
+    const float through = greater(middle + thickness, float(LEAST_DEPTH)) * per_rate;
+    const int behind = cell[LT_WORD(Cell, link) + k];
+    link = through < first_through ? behind : link;
+    fraction = through < first_through ? middle * per_rate : fraction;
+    first_through = lesser(through, first_through);
+    reach = greater(reach, fabsf(rate[k]));
+    grazing[k] = lesser(-gap[k], madd(thickness, steep, rate[k]));
+  }
+  int touched = 0;
+  LT_UNROLL for (int k = 0; k < SLOTS; ++k) touched += greater(first_through * rate[k] - gap[k], grazing[k]) >= 0;
+  constexpr int NO_COUNT = -1;  // the slab that it passes holds several faces: only triangles can tell them apart
+  const int allowed = link == NO_LINK ? (first_through < 1 ? NO_COUNT : 0) : 1;
+  const int clear = steepness >= 0 ? touched == allowed : 0;
+  return {clear, link, greater(fraction, 0.f), first_through, reach};
+}

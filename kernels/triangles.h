@@ -1,0 +1,182 @@
+// The watertight test of where a segment leaves a cell, on the fan of triangles round each face centre.
+#pragma once
+
+#include "layout.h"
+#include "platform.h"
+#include "vectors.h"
+
+struct Exit {
+  double fraction;  // of the segment, from its start; never negative
+  int link;
+  int corner;  // names the triangle
+};
+
+LT_INLINE Exit no_exit() { return {1, NO_LINK, 0}; }
+
+// The nearest places at which a line meets a cell's surface. A fraction of NEVER: there is none.
+struct Hits {
+  Exit ahead;      // the first exit after the start
+  Exit behind;     // the last exit before it
+  double entry;    // the first entry after it
+  bool any_face;   // was near enough to be tested
+  bool in_kernel;  // the segment ends behind the planes of all faces
+};
+
+struct Line {
+  Vec start, segment, right, up;
+};
+
+LT_INLINE Line make_line(Vec start, Vec d) {
+  const Vec right = fabs(d.x) > fabs(d.z) ? Vec{-d.y, d.x, 0} : Vec{0, -d.z, d.y};
+  return {start, d, right, cross(d, right)};
+}
+
+// A point as seen along the line, and its depth.
+LT_INLINE Vec project(const Line& line, const double* point) {
+  const Vec arm = fetch_vector(point) - line.start;
+  return {dot(arm, line.right), dot(arm, line.up), dot(arm, line.segment)};
+}
+
+LT_INLINE const double* corner_point(const Parameters& p, int corner) {
+  return p.points + 3 * i64(fetch(p.corners[corner]));
+}
+
+// Changes only its sign when the ends are swapped, so no line slips between two triangles.
+LT_INLINE double edge(Vec a, Vec b) { return a.x * b.y - a.y * b.x; }
+
+LT_INLINE void keep_nearer(Exit& exit, double fraction, int corner) {
+  if (!(fraction < exit.fraction)) return;
+  exit.fraction = fraction;
+  exit.corner = corner;
+}
+
+// `thin` is the fraction of the segment within which two overlapping triangles cancel.
+LT_INLINE void test_fan(const Parameters& p, const Line& line, const Face& face, int side, float thin, Hits& hits) {
+  const int first = fetch(face.first);
+  const int last = first + fetch(face.count) - 1;
+  const Vec center = project(line, face.center);
+  Vec end = project(line, corner_point(p, first));
+  Exit ahead = {NEVER, fetch(p.sides[side].link), 0};
+  Exit behind = ahead;
+  double entry = NEVER;
+  double depth = 0;  // how much of the line lies between the crossings
+  int balance = 0;   // crossings one way, less those the other way
+  LT_KEEP_LOOP for (int corner = last; corner >= first; --corner) {
+    const Vec start = project(line, corner_point(p, corner));
+    const double a = edge(start, end);
+    const double b = edge(end, center);
+    const double c = edge(center, start);
+    const int facing = (lesser(a, lesser(b, c)) >= 0) - (greater(a, greater(b, c)) <= 0);
+    if (facing != 0) {
+      const double t = (a * center.z + b * start.z + c * end.z) / ((a + b + c) * dot(line.segment, line.segment));
+      const bool enters = (facing > 0) == (fetch(p.sides[side].face) & 1);
+      balance += facing;
+      depth += facing * t;
+      if (enters) {
+        if (t > 0) entry = lesser(entry, t);
+      } else if (t > 0) {
+        keep_nearer(ahead, t, corner);
+      } else {
+        keep_nearer(behind, -t, corner);
+      }
+    }
+    end = start;
+  }
+  // Outside a concave face its triangles overlap, and cancel.
+  if (balance == 0 && fetch(face.slope) == FOLDED && fabs(depth) <= thin) return;
+  if (ahead.fraction < hits.ahead.fraction) hits.ahead = ahead;
+  if (behind.fraction < hits.behind.fraction) hits.behind = behind;
+  hits.entry = lesser(hits.entry, entry);
+}
+
+// Tests every face; or, if `selective`, those that the segment may leave through before the fraction `limit`.
+LT_INLINE Hits test_faces(const Parameters& p, int cell, const Line& line, bool selective, double limit) {
+  Hits hits = {{NEVER, NO_LINK, 0}, {NEVER, NO_LINK, 0}, NEVER, false, true};
+  const double length = fabs(line.segment.x) + fabs(line.segment.y) + fabs(line.segment.z);
+  const float thin = THIN_FOLD * fetch(p.cells[cell].size) / length;
+  const int stop = fetch(p.first_side[cell + 1]);
+  LT_KEEP_LOOP for (int side = fetch(p.first_side[cell]); side < stop; ++side) {
+    const int code = fetch(p.sides[side].face);
+    const Face& face = p.faces[code >> 1];
+    if (selective) {
+      const Vec normal = double(1 - 2 * (code & 1)) * fetch_vector(face.normal);
+      const double from = dot(normal, line.start - fetch_vector(face.center));
+      const double rate = dot(normal, line.segment);
+      const double to = from + lesser(limit, hits.ahead.fraction) * rate;
+      const double slab = fetch(face.warp) + p.tolerance;
+      hits.in_kernel &= from + rate < -slab;
+      const bool stays_behind = greater(from, to) < -slab;
+      const bool stays_beyond = lesser(from, to) > slab;
+      const bool heads_inward = rate < -fetch(face.slope) * length;
+      if (stays_behind | stays_beyond | heads_inward) continue;
+    }
+    hits.any_face = true;
+    test_fan(p, line, face, side, thin, hits);
+  }
+  return hits;
+}
+
+// The segment has left a cell that has a core by the time it is through a slab.
+LT_INLINE double search_limit(const Cell& cell, double through) {
+  constexpr double MARGIN = 1.001;  // `through` comes from single precision
+  return fetch(cell.steepness) < 0 ? 1 : lesser(MARGIN * through, 1.);
+}
+
+// Moves a start towards the anchor: by a hair on try 0, and all the way on the last of PULLS.
+LT_INLINE Vec pulled(const Cell& cell, Vec start, int attempt) {
+  LT_ASSERT(0 <= attempt && attempt < PULLS);
+  return start + double(power_of_two(PULL_GROWTH * (attempt - (PULLS - 1)))) * (fetch_vector(cell.anchor) - start);
+}
+
+struct Search {
+  bool settled;
+  Exit exit;
+};
+
+LT_INLINE bool leaves(Exit exit, double length, double slack) { return (1 - exit.fraction) * length > slack; }
+
+// From a few faces: only the two plain cases.
+LT_INLINE Search judge_some_faces(const Hits& hits, double length, double limit, double slack) {
+  if (!hits.any_face && hits.in_kernel) return {true, no_exit()};
+  const bool plain_exit = hits.ahead.fraction <= limit && hits.behind.fraction == NEVER;
+  return {plain_exit && leaves(hits.ahead, length, slack), hits.ahead};
+}
+
+// From all faces: the part of the line that is in the cell and nearest the start decides.
+LT_INLINE Search judge_all_faces(const Hits& hits, double length, double slack, const Cell& cell) {
+  const bool starts_outside = hits.ahead.fraction > hits.entry || hits.ahead.fraction == NEVER;
+  if (starts_outside && hits.behind.fraction < hits.entry) {  // the line has already left
+    if (hits.behind.fraction * length > JUST_LEFT * fetch(cell.size)) return {false, no_exit()};
+    if ((1 + hits.behind.fraction) * length <= slack) return {true, no_exit()};
+    return {true, {0, hits.behind.link, hits.behind.corner}};
+  }
+  if (starts_outside && (hits.entry > 1 || hits.ahead.fraction == NEVER)) return {false, no_exit()};  // it misses
+  return {true, leaves(hits.ahead, length, slack) ? hits.ahead : no_exit()};
+}
+
+// The start may be a little outside the cell: by round-off, or because the last crossing was placed
+// on a mean plane. If the line misses the cell, `start` moves inward. An end within `slack` of a face stays.
+// A `limit` of NEVER skips the look at a few faces.
+//
+// The loop ends: one look at a few faces, one at all of them, and one after each pull. The last pull puts the start
+// on the anchor, from where a line meets the surface of any closed cell; so only a broken mesh leaves it unsettled.
+LT_RARE Search test_triangles(const Parameters& p, int cell, Vec& start, Vec end, double limit, double slack) {
+  constexpr int SOME_FACES = 0;
+  constexpr int ALL_FACES = 1;
+  constexpr int FIRST_PULL = 2;
+  constexpr int LAST_PULL = FIRST_PULL + PULLS - 1;
+  LT_ASSERT(cell >= 0 && slack >= 0);
+  LT_KEEP_LOOP for (int look = limit < NEVER ? SOME_FACES : ALL_FACES; look <= LAST_PULL; ++look) {
+    if (look >= FIRST_PULL) start = pulled(p.cells[cell], start, look - FIRST_PULL);
+    const double length = norm(end - start);
+    if (length <= p.tolerance) {
+      if (look == LAST_PULL) return {true, no_exit()};  // it ends on the anchor
+      continue;
+    }
+    const Hits hits = test_faces(p, cell, make_line(start, end - start), look == SOME_FACES, limit);
+    const Search search = look == SOME_FACES ? judge_some_faces(hits, length, limit, slack)
+                                             : judge_all_faces(hits, length, slack, p.cells[cell]);
+    if (search.settled) return search;
+  }
+  return {false, no_exit()};
+}
