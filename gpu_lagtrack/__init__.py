@@ -1,4 +1,23 @@
-"""Stochastic particle tracking through unstructured CFD meshes, on GPUs and CPUs."""
+"""Stochastic particle tracking through unstructured CFD meshes, on GPUs and CPUs.
+
+The names that `gpu_lagtrack` exports are the public interface; its submodules are not. Units are SI. Vectors are
+`(n, 3)` NumPy arrays, and a scalar or one vector broadcasts. `__version__` is the release.
+
+```python
+import numpy as np
+
+import gpu_lagtrack as lt
+
+mesh = lt.Mesh.box(np.linspace(0, 10, 41), np.linspace(0, 2, 9), np.linspace(0, 2, 9))
+flow = lt.Flow(mesh, velocity=(1, 0, 0), k=0.05, epsilon=0.01)
+walls = dict.fromkeys(mesh.patches, "mirror") | {"xmax": "open"}
+sim = lt.Simulation(flow, [lt.PatchSource("xmin", count=10_000)], boundaries=walls, keep_finished=True)
+sim.run(until=5, dt=1)
+sim.set_flow(lt.Flow(mesh, velocity=(2, 0, 0), k=0.05, epsilon=0.01))
+sim.run(until=20, dt=15)
+print(sim.counts.escaped, sim.finished.age.mean())
+```
+"""
 
 import importlib
 from typing import TYPE_CHECKING, Any

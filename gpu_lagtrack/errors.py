@@ -10,7 +10,7 @@ class LagtrackError(Exception):
 
 
 class InputError(LagtrackError, ValueError):
-    """A file, field or setting is wrong."""
+    """A file, field or setting is wrong. It is also a `ValueError`."""
 
 
 class MissingFileError(InputError, FileNotFoundError):

@@ -22,7 +22,29 @@ from .tracking.run_loop import RunLoop, RunOptions
 
 
 class Simulation:
-    """Particles from ``sources`` in a ``flow``. ``docs/python.md`` describes every argument."""
+    """Particles from some sources, in a flow.
+
+    Args:
+        flow: A `Flow`, or a `FlowSeries` if it is unsteady.
+        sources: One source or several. Particle ids count up from 0 in their order.
+        model: `WellMixed()`, the default, or `SimplifiedLangevin()`.
+        boundaries: Kinds by patch name, over those in the file: `"mirror"`, `"open"`, `"stick"`, `"rebound"`,
+            `"empty"`, `"wall-function"`, a `Rebound` or a `Periodic`.
+        scheme: `"windowed"`, or one of the paper's: `"cell-to-cell"`, `"single-step"`, `"anticipating"`.
+        seed: Of the random streams. With a particle's id it decides the whole trajectory.
+        backend: `"cuda"`, `"cpu"` or `"numpy"`; `"auto"` takes the first of them that works.
+        threads: For `cpu`. Default: the cores, shared among the ranks.
+        start: The clock's first reading (s). Default: 0, or an unsteady flow's first time.
+        window: The longest window of the `windowed` scheme, in units of T_L.
+        inertia: An `Inertia` for droplets or dust. Without it the particles are tracers.
+        decay_rate: First-order loss of mass (1/s).
+        tally: A `Tally`, for concentrations. Boundaries are always tallied.
+        trajectories: How many particles' positions are kept at each sample.
+        keep_finished: Keep the last state of the particles that end, for `finished`.
+        max_lost: The run stops when more particles than this cannot be tracked.
+        batch_size: Particles in memory at once. Default: all.
+        comm: An `mpi4py` communicator whose ranks share the particles.
+    """
 
     def __init__(
         self,
@@ -76,15 +98,17 @@ class Simulation:
 
     @property
     def flow(self) -> Flow | FlowSeries:
+        """The flow in force."""
         return self._flow
 
     @property
     def time(self) -> float:
+        """The clock's reading (s)."""
         return self._loop.time
 
     @property
     def backend(self) -> str:
-        """``"cuda"``, ``"cpu"`` or ``"numpy"``: the one in use."""
+        """`"cuda"`, `"cpu"` or `"numpy"`: the one in use."""
         return self._loop.engine.backend.name
 
     @property
@@ -94,39 +118,50 @@ class Simulation:
 
     @property
     def counts(self) -> Counts:
-        """Over all ranks."""
+        """The `Counts`, over all ranks."""
         return self._loop.counts
 
     @property
     def particles(self) -> Particles:
-        """The active particles of this rank, by id."""
+        """This rank's active `Particles`, by id. Reading them makes a copy."""
         if self._loop.options.batch_size is not None:
             raise InputError("A run in batches keeps no particles. Read its results(), or leave batch_size out.")
         return self._loop.particles()
 
     @property
     def finished(self) -> Finished:
-        """Where and when this rank's particles ended."""
+        """This rank's `Finished` particles. It needs `keep_finished=True`."""
         if not self._loop.engine.keep_finished:
             raise InputError("Finished particles are kept only on request: Simulation(..., keep_finished=True).")
         return self._loop.finished()
 
     @property
     def lost(self) -> Finished:
-        """The last state of this rank's particles that could not be tracked. See ``replay``."""
+        """This rank's particles that could not be tracked, as `Finished`. See `replay`."""
         return self._loop.lost()
 
     def run(self, until: float, dt: float, *, every: float | None = None, progress: bool = False) -> "Simulation":
-        """Go on to the time ``until`` in steps of ``dt``, sampling the history ``every`` so many seconds."""
+        """Go on in time, and return the simulation. It may be called again.
+
+        Args:
+            until: The time to reach (s).
+            dt: The step (s). With the default scheme the answer does not depend on it, and a longer one is cheaper.
+            every: The time between samples of the history (s). Default: no samples.
+            progress: Show a progress bar.
+        """
         self._loop.run(until, dt, every, progress)
         return self
 
     def results(self) -> Results:
-        """The tallies and the history so far. Under MPI, every rank must call it."""
+        """The `Results` so far. Under MPI, every rank must call it."""
         return summarise(self._loop)
 
     def set_flow(self, flow: Flow) -> None:
-        """Replace the fields, on the same mesh, from now on."""
+        """Replace the fields from now on.
+
+        Args:
+            flow: A `Flow` on the same mesh. One of CuPy arrays stays on the device.
+        """
         if isinstance(self._flow, FlowSeries) or self._loop.options.batch_size is not None:
             raise InputError("set_flow needs a simulation that began with one Flow and runs without batch_size.")
         check_same_mesh(flow, self._loop.engine.mesh, "The new flow")
@@ -134,7 +169,11 @@ class Simulation:
         self._flow, self._flow_replaced = flow, True
 
     def replay(self, particle_id: int) -> Array:
-        """Track one particle again, alone. Rows of time, x, y, z at birth and after each step, to its end."""
+        """Track one particle again, alone. Returns rows of time (s), x, y, z (m): at birth, and after each step.
+
+        Args:
+            particle_id: Its id.
+        """
         if self._flow_replaced:
             raise InputError("A run that used set_flow cannot be replayed: its earlier flows are gone.")
         particle_id = checks.whole("The particle's id", particle_id, 0, self._loop.engine.total - 1)

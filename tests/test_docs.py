@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 import pytest
+import write_python_page as reference
 from helpers import ROOT
 
 import gpu_lagtrack as lt
@@ -16,6 +17,7 @@ from gpu_lagtrack.study.case import schema
 from gpu_lagtrack.validation.suite import CASES
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PUBLIC = {name: members for names in reference.SECTIONS.values() for name, members in names.items()}
 TABLES = {
     "[flow]": schema.FlowTable,
     "[[patches]]": schema.PatchTable,
@@ -42,11 +44,24 @@ def test_the_case_file_reference_lists_every_key_and_no_other():
         assert all(kind in sections[title] for kind in getattr(table, "KEYS", ()))
 
 
-def test_the_python_reference_has_every_public_name():
-    words = set(re.findall(r"\w+", (ROOT / "docs/python.md").read_text()))
-    members = [name for owner in (lt.Simulation, lt.Results) for name in vars(owner) if not name.startswith("_")]
-    assert {*lt.__all__, *members, *inspect.signature(lt.Simulation).parameters} <= words
-    assert all(hasattr(lt, name) for name in lt.__all__)
+def test_the_python_reference_is_current_and_has_every_public_name():
+    assert reference.PAGE.read_text() == reference.page(), "run python docs/write_python_page.py"
+    assert {*PUBLIC, *reference.ERRORS, "__version__"} == {*lt.__all__, *reference.NOT_EXPORTED}
+    for name in "Simulation", "Results":
+        assert {member for member in dir(getattr(lt, name)) if member[0] != "_"} == set(PUBLIC[name].split())
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_help_explains_every_parameter(name):
+    owner = reference.public(name)
+    for thing in [owner, *(getattr(owner, member) for member in PUBLIC[name].split())]:
+        prose, entries = reference.parse(thing)
+        explained = set(re.findall(r"\w+", " ".join(entries)))
+        wanted = set(getattr(thing, "__annotations__", ())) if inspect.isclass(thing) else set()
+        if callable(thing) and not (thing is owner and name in reference.NOT_CALLED):
+            wanted |= set(inspect.signature(thing).parameters) - {"self"}
+        assert prose and {word for word in wanted if word[0] != "_"} <= explained, thing
+        assert "release" not in wanted or "rate: In kg/s" in inspect.getdoc(thing)
 
 
 def test_the_validation_page_has_every_case():

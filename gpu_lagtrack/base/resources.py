@@ -10,5 +10,5 @@ def bundled(name: str) -> Path:
 
 
 def example_path() -> Path:
-    """The folder of the shipped example, with its ``case.toml`` and its OpenFOAM result ``flow``."""
+    """The folder of the shipped example, with its `case.toml` and its OpenFOAM result `flow`."""
     return bundled("examples") / "stack"

@@ -20,7 +20,12 @@ PathLike = str | os.PathLike[str]
 
 
 def read_mesh(path: PathLike, *, length_scale: float = 1.0) -> Mesh:
-    """The mesh alone. ``length_scale`` is the metres in the file's unit: 0.001 for millimetres."""
+    """The `Mesh` of a file, without its fields.
+
+    Args:
+        path: An OpenFOAM case, or a file in another format.
+        length_scale: Metres in the file's unit of length: 0.001 for millimetres. Fields are not scaled.
+    """
     return open_dataset(path, ReadOptions({}, length_scale)).mesh()
 
 
@@ -33,10 +38,15 @@ def read_flow(
     laminar: bool = False,
     density: float | None = None,
 ) -> Flow:
-    """The mesh, the kinds of its patches, and the fields at one time (default: the latest).
+    """The `Flow` of a CFD result, with its mesh and the kinds of its patches.
 
-    ``fields`` maps arguments of ``Flow`` to the file's names, and wins over the usual ones.
-    ``laminar`` ignores the turbulence. ``density`` makes a pressure in Pa usable.
+    Args:
+        path: An OpenFOAM case, or a file in another format.
+        time: Which of its times (s). Default: the latest.
+        fields: The file's names for arguments of `Flow`, as in `{"velocity": "UMean"}`. They win over the usual ones.
+        length_scale: Metres in the file's unit of length: 0.001 for millimetres. Fields are not scaled.
+        laminar: Ignore the turbulence.
+        density: Of the fluid (kg/m3), to make use of a pressure in Pa.
     """
     return open_dataset(path, ReadOptions(fields or {}, length_scale, laminar, density)).flow(time)
 
@@ -49,7 +59,15 @@ def read_series(
     laminar: bool = False,
     density: float | None = None,
 ) -> FlowSeries:
-    """All the times of a result, as an unsteady flow. Each is read when the run reaches it."""
+    """All the times of a CFD result, as a `FlowSeries`. Each is read when the run reaches it.
+
+    Args:
+        path: An OpenFOAM case, or a file in another format.
+        fields: The file's names for arguments of `Flow`, as in `{"velocity": "UMean"}`. They win over the usual ones.
+        length_scale: Metres in the file's unit of length: 0.001 for millimetres. Fields are not scaled.
+        laminar: Ignore the turbulence.
+        density: Of the fluid (kg/m3), to make use of a pressure in Pa.
+    """
     dataset = open_dataset(path, ReadOptions(fields or {}, length_scale, laminar, density))
     times = dataset.times
     with blaming(Path(path)):

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..base import checks
 from ..errors import InputError
-from ..problem.sources import Release, Seeds
+from ..problem.sources import Release, Seeds, with_release_keywords
 from .files import UnknownEncodingError, blaming, existing, plain_lines, read_bytes, read_text
 
 ALIASES = {
@@ -34,7 +34,13 @@ Row = tuple[int, list[str]]  # the line's number and its cells
 
 
 def read_seeds(path: str | os.PathLike[str], **release: Unpack[Release]) -> Seeds:
-    """Columns ``x, y, z``, and optionally ``u, v, w``, ``time``, ``mass`` and ``diameter``, in SI units."""
+    """`Seeds` from a table.
+
+    Args:
+        path: A CSV file with the columns `x`, `y`, `z` (m), and optionally `u`, `v`, `w` (m/s), `time` (s),
+            `mass` (kg) and `diameter` (m).
+        **release: The keywords of every source.
+    """
     file = existing(path)
     try:
         text = read_text(file)
@@ -53,6 +59,9 @@ def read_seeds(path: str | os.PathLike[str], **release: Unpack[Release]) -> Seed
         velocities = np.c_[columns["u"], columns["v"], columns["w"]] if "u" in columns else None
         positions = np.c_[columns["x"], columns["y"], columns["z"]]
         return Seeds(positions, velocities, times=columns.get("time"), masses=columns.get("mass"), **release)
+
+
+read_seeds.__doc__ = with_release_keywords(read_seeds.__doc__)
 
 
 def _split(line: str, delimiter: str) -> list[str]:

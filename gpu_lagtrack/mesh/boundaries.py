@@ -12,9 +12,11 @@ NAMED_KINDS = ("mirror", "open", "stick", "empty", "wall-function", "rebound")
 
 @dataclass(frozen=True)
 class Rebound:
-    """Inertial particles keep ``restitution`` of their normal velocity and ``tangential`` of the rest.
+    """A wall that inertial particles bounce off. One that gravity holds on it is deposited. For tracers, a mirror.
 
-    One that gravity holds on the wall counts as deposited. For tracers this is a mirror.
+    Args:
+        restitution: The share of the normal velocity that is kept, from 0 to 1.
+        tangential: The share of the tangential velocity that is kept, from 0 to 1.
     """
 
     restitution: float = 1.0
@@ -27,10 +29,11 @@ class Rebound:
 
 @dataclass(frozen=True)
 class Periodic:
-    """Joins a patch to ``partner``, whose faces must match its own one to one.
+    """Joins a patch to another. The translation or rotation is found from the geometry.
 
-    The translation or rotation is found from the geometry. Give ``axis`` and ``center`` for a
-    rotation that the two patches do not determine, such as half a turn.
+    Args:
+        partner: The other patch, whose faces must match this one's one to one.
+        axis, center: Of a rotation that the two patches do not determine, such as half a turn; `center` in m.
     """
 
     partner: str

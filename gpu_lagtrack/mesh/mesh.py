@@ -30,9 +30,23 @@ FaceSelector = Callable[[Array, Array], Array]
 class Mesh:
     """Polyhedral cells, given by their faces. Cells and faces keep the order they came in.
 
-    Build one with ``read_mesh``, ``Mesh.box``, ``Mesh.annulus``, ``Mesh.from_faces`` or
-    ``Mesh.from_cells``. ``patches`` maps names to face numbers, and ``patch_kinds`` holds the
-    kinds of boundary that are known.
+    `read_mesh` and the class methods are the usual ways to build one.
+
+    Args:
+        points: Shape (n, 3), in m.
+        face_offsets: Where each face starts in `corners`, and where the last one ends.
+        corners: The point numbers round each face, in either direction.
+        owner: The cell on one side of each face.
+        neighbour: The cell on the other side, or -1 on the boundary.
+        patches: Boundary face numbers by name. Faces in no patch form the patch `boundary`.
+        patch_kinds: The kinds of boundary that are known, by patch name.
+
+    Attributes:
+        n_cells, n_faces, n_points: Counts.
+        bounds: The lower and the upper corner (m).
+        cell_volumes, face_areas: In m3 and m2.
+        boundary_faces: The numbers of the faces without a neighbour.
+        owner, neighbour, patches, patch_kinds: As above.
     """
 
     def __init__(
@@ -77,7 +91,15 @@ class Mesh:
         neighbour: ArrayLike,
         patches: Mapping[str, ArrayLike] | None = None,
     ) -> "Mesh":
-        """Faces are lists of point ids, in any orientation; ``neighbour`` is -1 on the boundary."""
+        """A mesh from lists of points round each face.
+
+        Args:
+            points: Shape (n, 3), in m.
+            faces: The point numbers of each face, in either direction.
+            owner: The cell on one side of each face.
+            neighbour: The cell on the other side, or -1 on the boundary.
+            patches: Boundary face numbers by name.
+        """
         if isinstance(faces, np.ndarray) and faces.ndim == 2:
             counts, corners = np.full(len(faces), faces.shape[1]), faces.ravel()
         else:
@@ -87,29 +109,47 @@ class Mesh:
 
     @classmethod
     def from_cells(cls, points: ArrayLike, cells: Mapping[str, ArrayLike]) -> "Mesh":
-        """From arrays of ``tetra``, ``pyramid``, ``wedge`` and ``hexahedron`` cells, in VTK's order."""
+        """A mesh of standard cells.
+
+        Args:
+            points: Shape (n, 3), in m.
+            cells: Point numbers in VTK's order, under `"tetra"`, `"pyramid"`, `"wedge"` or `"hexahedron"`.
+        """
         return cls(points, *generators.connect_standard_cells(cells))
 
     @classmethod
     def box(cls, x: ArrayLike, y: ArrayLike, z: ArrayLike) -> "Mesh":
-        """Hexahedra between the given node coordinates, x fastest; patches ``xmin`` ... ``zmax``."""
+        """Hexahedra, x fastest, with the patches `xmin` ... `zmax`.
+
+        Args:
+            x, y, z: The coordinates of the nodes (m), increasing.
+        """
         return cls(*generators.box(x, y, z))
 
     @classmethod
     def annulus(cls, r_inner: float, r_outer: float, n_radial: int, n_azimuthal: int, height: float) -> "Mesh":
-        """One layer round the z axis, radius fastest; patches ``inner``, ``outer``, ``zmin``, ``zmax``."""
+        """One layer round the z axis, radius fastest, with the patches `inner`, `outer`, `zmin` and `zmax`.
+
+        Args:
+            r_inner, r_outer: Radii (m).
+            n_radial, n_azimuthal: Cells along a radius, and round the axis.
+            height: From z = 0 (m).
+        """
         return cls(*generators.annulus(r_inner, r_outer, n_radial, n_azimuthal, height))
 
     @property
     def points(self) -> Array:
+        """Shape (n_points, 3), in m."""
         return self.from_local(self.shape.points)
 
     @property
     def cell_centers(self) -> Array:
+        """The centroids (m)."""
         return self.from_local(self.local_centers)
 
     @property
     def face_centers(self) -> Array:
+        """The centroids (m)."""
         return self.from_local(self.shape.faces["center"])
 
     @property
@@ -122,11 +162,19 @@ class Mesh:
         return moved
 
     def locate(self, points: ArrayLike) -> Array:
-        """The cell that holds each point, or -1 outside the mesh."""
+        """The cell that holds each point, or -1 outside the mesh.
+
+        Args:
+            points: Shape (n, 3), in m.
+        """
         return self.locator(checks.vectors("points", points) - self.origin)
 
     def gradient(self, field: ArrayLike) -> Array:
-        """The least-squares gradient of a scalar cell field, shape ``(n_cells, 3)``."""
+        """The least-squares gradient, shape (n_cells, 3), in the field's unit per m.
+
+        Args:
+            field: One number for each cell.
+        """
         values = checks.numbers("field", field)
         if values.shape != (self.n_cells,):
             raise InputError(f"field has the shape {values.shape}, and the mesh has {self.n_cells} cells.")
@@ -136,7 +184,12 @@ class Mesh:
         return self.patches[checks.choice("patch", name, self.patches)]
 
     def with_patch(self, name: str, select: FaceSelector) -> "Mesh":
-        """A copy in which the boundary faces with ``select(centers, normals)`` true form a patch."""
+        """A copy in which some boundary faces form a patch.
+
+        Args:
+            name: Of a new patch, or of one to enlarge.
+            select: A function of the faces' centres (m) and outward normals, true for those to take.
+        """
         boundary = self.boundary_faces
         chosen = boundary[select(self.face_centers[boundary], self.face_normals[boundary])]
         if not len(chosen):

@@ -20,13 +20,26 @@ ROUND_OFF = 1e-8  # a negative value this small, relative to the field's largest
 
 
 class Flow:
-    """Cell values in SI units. A scalar or one vector broadcasts; CuPy arrays stay on their device.
+    """The mean flow in each cell. A scalar or one vector broadcasts; CuPy arrays stay on their device.
 
-    Turbulence is ``k`` with ``epsilon`` or ``omega``, or else ``sigma`` (the standard deviation of
-    one velocity component) with ``timescale`` (the Lagrangian one). Without it the flow is laminar.
+    Turbulence is `k` with `epsilon` or `omega`, or else `sigma` with `timescale`. Without it the flow is laminar.
 
-    ``pressure`` is kinematic (m2/s2), or in Pa if ``density`` is given. It is taken to hold ``2k/3``,
-    as an eddy-viscosity solver's does, unless ``pressure_holds_k`` is false.
+    Args:
+        mesh: The `Mesh`.
+        velocity: Shape (n_cells, 3), in m/s.
+        k: Turbulent kinetic energy (m2/s2).
+        epsilon: Its rate of dissipation (m2/s3).
+        omega: The specific rate of dissipation (1/s).
+        pressure: Kinematic (m2/s2), or in Pa if `density` is given. Only `SimplifiedLangevin` uses it.
+        sigma: The standard deviation of one velocity component (m/s).
+        timescale: The Lagrangian time scale, T_L (s).
+        density: Of the fluid (kg/m3).
+        pressure_holds_k: Whether the pressure includes 2k/3, as an eddy-viscosity solver's does.
+        time: The solver's time (s), for information.
+
+    Attributes:
+        fields: The cell arrays that were given, by name.
+        mesh, time: As above.
     """
 
     def __init__(
@@ -63,19 +76,22 @@ class Flow:
 
     @property
     def velocity(self) -> Array:
+        """In m/s."""
         return self.fields["velocity"]
 
     @property
     def is_turbulent(self) -> bool:
+        """Whether turbulence was given."""
         return "k" in self.fields or "sigma" in self.fields
 
     @property
     def k(self) -> Array | None:
+        """As given, or from `sigma` (m2/s2); None if laminar."""
         return 1.5 * self.fields["sigma"] ** 2 if "sigma" in self.fields else self.fields.get("k")
 
     @property
     def epsilon(self) -> Array | None:
-        """As given, or from ``omega``, or from ``timescale`` with the default ``C0``."""
+        """As given, or from `omega`, or from `timescale` with the default C0 (m2/s3); None if laminar."""
         fields = self.fields
         if "sigma" in fields:
             return divide(2 * fields["sigma"] ** 2, DEFAULT_C0 * fields["timescale"])
@@ -83,6 +99,7 @@ class Flow:
 
     @property
     def pressure(self) -> Array | None:
+        """As given, or None."""
         return self.fields.get("pressure")
 
     @property
@@ -91,7 +108,11 @@ class Flow:
         return self.mesh.patch_kinds
 
     def with_mesh(self, mesh: Mesh) -> "Flow":
-        """The same fields on a mesh with other patches; see ``Mesh.with_patch``."""
+        """The same fields on a mesh with other patches.
+
+        Args:
+            mesh: From `Mesh.with_patch`.
+        """
         return Flow(mesh, **self.fields, pressure_holds_k=self.pressure_holds_k, time=self.time)
 
     def digest(self) -> str:
@@ -108,9 +129,11 @@ class Flow:
 
 
 class FlowSeries:
-    """An unsteady flow on a fixed mesh, linear in time between its frames.
+    """An unsteady flow on a fixed mesh, linear in time between its frames. A run holds two frames.
 
-    ``flows`` is a list, or a function from a frame's number to its ``Flow``. A run holds two frames.
+    Args:
+        times: Of the frames (s), increasing.
+        flows: A `Flow` for each time, or a function from a frame's number to its `Flow`.
     """
 
     def __init__(self, times: ArrayLike, flows: Sequence[Flow] | Callable[[int], Flow]) -> None:
@@ -132,6 +155,11 @@ class FlowSeries:
         return len(self.times)
 
     def with_mesh(self, mesh: Mesh) -> "FlowSeries":
+        """The same frames on a mesh with other patches.
+
+        Args:
+            mesh: From `Mesh.with_patch`.
+        """
         return FlowSeries(self.times, lambda index: self[index].with_mesh(mesh))
 
     def __repr__(self) -> str:

@@ -13,11 +13,18 @@ BOLTZMANN = 1.380649e-23
 
 @dataclass(frozen=True)
 class Inertia:
-    """Makes the particles spheres of this ``density``; each source gives their diameter.
+    """Makes the particles spheres that drag and gravity act on. Each source gives their diameter.
 
-    The fluid defaults to air at 20 C, and ``viscosity`` is dynamic (Pa s). ``drag`` is
-    ``"schiller-naumann"`` or ``"stokes"``. ``brownian`` adds molecular agitation and Cunningham's
-    slip correction, for a gas with the given mean free path (0 for a liquid).
+    Args:
+        density: Of the particles (kg/m3).
+        fluid_density: In kg/m3; the default is air's at 20 C.
+        viscosity: The fluid's dynamic viscosity (Pa s); the default is air's at 20 C.
+        gravity: In m/s2. Its part in an empty direction is dropped.
+        drag: `"schiller-naumann"` or `"stokes"`.
+        crossing_trajectories: Whether falling particles leave their eddies sooner.
+        brownian: Add molecular agitation and Cunningham's slip correction.
+        temperature: For `brownian` (K).
+        mean_free_path: For `brownian` (m); 0 in a liquid.
     """
 
     density: float

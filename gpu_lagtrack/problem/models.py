@@ -35,7 +35,11 @@ class Langevin(NamedTuple):
 
 @dataclass(frozen=True)
 class WellMixed:
-    """Thomson's (1987) model: a uniform tracer stays uniform. It needs no pressure."""
+    """Thomson's (1987) model: a uniform tracer stays uniform. It needs no pressure.
+
+    Args:
+        c0: Kolmogorov's constant, without unit.
+    """
 
     c0: float = DEFAULT_C0
 
@@ -52,8 +56,10 @@ class WellMixed:
 class SimplifiedLangevin:
     """The model of Balvet et al. (2023). It needs the pressure.
 
-    ``driving_acceleration`` (m/s2) is minus the kinematic pressure gradient that drives a periodic
-    flow, which the pressure field does not hold.
+    Args:
+        c0: Kolmogorov's constant, without unit.
+        driving_acceleration: Minus the kinematic pressure gradient that drives a periodic flow, which the
+            pressure field does not hold (m/s2).
     """
 
     c0: float = DEFAULT_C0

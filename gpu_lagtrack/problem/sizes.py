@@ -16,7 +16,12 @@ MOST_CLASSES = 32
 
 
 class SizeList:
-    """Particles take these diameters in turn; ``weights`` are their shares of the mass (default: equal)."""
+    """Particles take some diameters in turn.
+
+    Args:
+        diameters: In m.
+        weights: Each diameter's share of the mass. Default: equal shares.
+    """
 
     def __init__(self, diameters: ArrayLike, weights: ArrayLike | None = None) -> None:
         self.diameters = np.atleast_1d(checks.numbers("diameter", diameters))
@@ -41,7 +46,13 @@ class Distribution(ABC):
 
 @dataclass(frozen=True)
 class LogNormal(Distribution):
-    """``median`` is the median by ``basis``, ``"mass"`` or ``"number"``; ``gsd`` the geometric deviation."""
+    """A log-normal distribution of diameters. Every particle carries the same mass.
+
+    Args:
+        median: The median diameter (m).
+        gsd: The geometric standard deviation, from 1 to 10.
+        basis: Whether the median is by `"mass"` or by `"number"`.
+    """
 
     median: float
     gsd: float
@@ -62,7 +73,12 @@ class LogNormal(Distribution):
 
 @dataclass(frozen=True)
 class RosinRammler(Distribution):
-    """The share of the mass above a diameter d is ``exp(-(d / scale) ** shape)``."""
+    """The share of the mass above a diameter d is exp(-(d / scale)^shape). Every particle carries the same mass.
+
+    Args:
+        scale: In m.
+        shape: Without unit, at least 0.5.
+    """
 
     scale: float
     shape: float

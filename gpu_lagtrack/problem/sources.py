@@ -1,5 +1,6 @@
 """Where, when and with what mass particles start."""
 
+import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, TypedDict, Unpack
@@ -19,15 +20,30 @@ Placer = Callable[[int, Array, Array], tuple[Array, Array]]
 
 
 class Release(TypedDict, total=False):
-    """The keywords that every source takes."""
+    """The keywords of every source.
 
-    start: float | None  # default: the start of the simulation
-    end: float | None  # default: a puff at start
-    mass: float | None  # kg in all; default 1
-    rate: float | None  # kg/s from start to end, in place of mass
-    velocity: ArrayLike | None  # default: drawn from the local equilibrium
-    diameter: ArrayLike | Sizes | None  # for inertial particles
+    Args:
+        start: When the release begins (s). Default: the start of the simulation.
+        end: Until when particles are released, evenly (s). Default: all at `start`, as a puff.
+        mass: In all (kg). Default: 1.
+        rate: In kg/s from `start` to `end`, in place of `mass`.
+        velocity: At release (m/s). Default: drawn from the flow and its turbulence.
+        diameter: Of inertial particles (m): a number, a list, a `SizeList`, a `LogNormal` or a `RosinRammler`.
+        name: In the output. Default: `source 1`, and so on.
+    """
+
+    start: float | None
+    end: float | None
+    mass: float | None
+    rate: float | None
+    velocity: ArrayLike | None
+    diameter: ArrayLike | Sizes | None
     name: str | None
+
+
+def with_release_keywords(docstring: str | None) -> str:
+    """So that ``help`` on any source shows them too."""
+    return "\n\n".join(inspect.cleandoc(text or "") for text in (docstring, Release.__doc__))
 
 
 class Source(ABC):
@@ -35,6 +51,9 @@ class Source(ABC):
 
     times: Array | None = None  # of each particle, in place of start and end
     masses: Array | None = None
+
+    def __init_subclass__(cls) -> None:
+        cls.__doc__ = with_release_keywords(cls.__doc__)
 
     def __init__(self, count: float, release: Release) -> None:
         for key in release:
@@ -69,6 +88,14 @@ class Source(ABC):
 
 
 class PointSource(Source):
+    """All at one point.
+
+    Args:
+        position: In m.
+        count: Particles in all.
+        **release: The keywords of every source.
+    """
+
     def __init__(self, position: ArrayLike, count: float, **release: Unpack[Release]) -> None:
         self.position = checks.vector("position", position)
         super().__init__(count, release)
@@ -82,7 +109,12 @@ class PointSource(Source):
 
 
 class VolumeSource(Source):
-    """Uniform over the whole mesh."""
+    """Uniform over the whole mesh.
+
+    Args:
+        count: Particles in all.
+        **release: The keywords of every source.
+    """
 
     def __init__(self, count: float, **release: Unpack[Release]) -> None:
         super().__init__(count, release)
@@ -93,7 +125,13 @@ class VolumeSource(Source):
 
 
 class BoxSource(Source):
-    """Uniform over the part of a box that is in the mesh. A flat box is a plane or a line."""
+    """Uniform over the part of a box that is in the mesh. A flat box is a plane or a line.
+
+    Args:
+        lower, upper: Opposite corners (m).
+        count: Particles in all.
+        **release: The keywords of every source.
+    """
 
     def __init__(self, lower: ArrayLike, upper: ArrayLike, count: float, **release: Unpack[Release]) -> None:
         self.lower, self.upper = checks.vector("lower", lower), checks.vector("upper", upper)
@@ -110,7 +148,13 @@ class BoxSource(Source):
 
 
 class SphereSource(Source):
-    """Uniform over the part of a ball that is in the mesh."""
+    """Uniform over the part of a ball that is in the mesh.
+
+    Args:
+        center, radius: In m.
+        count: Particles in all.
+        **release: The keywords of every source.
+    """
 
     def __init__(self, center: ArrayLike, radius: float, count: float, **release: Unpack[Release]) -> None:
         self.center, self.radius = checks.vector("center", center), checks.positive("radius", radius)
@@ -130,7 +174,14 @@ class SphereSource(Source):
 
 
 class PatchSource(Source):
-    """On a patch, ``by`` its ``"area"`` or its inward ``"flux"`` (in the flow at the start)."""
+    """On a patch of the boundary.
+
+    Args:
+        patch: Its name.
+        count: Particles in all.
+        by: Spread them by `"area"`, or by the inward `"flux"` of the flow at the start.
+        **release: The keywords of every source.
+    """
 
     def __init__(self, patch: str, count: float, *, by: str = "area", **release: Unpack[Release]) -> None:
         self.patch, self.by = patch, checks.choice("weighting (by)", by, ("area", "flux"))
@@ -149,7 +200,15 @@ class PatchSource(Source):
 
 
 class Seeds(Source):
-    """One particle at each position, optionally with its own velocity, release time and mass."""
+    """One particle at each position.
+
+    Args:
+        positions: Shape (n, 3), in m.
+        velocities: At release (m/s), in place of `velocity`.
+        times: Of release (s), in place of `start` and `end`.
+        masses: In kg, in place of `mass` and `rate`.
+        **release: The keywords of every source.
+    """
 
     def __init__(
         self,

@@ -12,10 +12,13 @@ from ..errors import InputError
 
 @dataclass(frozen=True)
 class Tally:
-    """Average the concentration in every cell from ``start`` to ``end`` (default: the whole run).
+    """Average the concentration in every cell.
 
-    ``motion`` adds the mean velocity, its covariance and the mean age. ``per_source`` keeps the
-    sources apart too. ``probes`` maps names to points whose concentration is recorded over time.
+    Args:
+        start, end: Of the averaging period (s). Default: the whole run.
+        motion: Also the mean velocity, its covariance and the mean age.
+        per_source: Also each source apart.
+        probes: Points (m) by name. A probe records, over time, the cell that holds it.
     """
 
     start: float | None = None

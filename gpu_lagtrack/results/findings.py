@@ -12,7 +12,7 @@ from ..tracking.particles import Counts
 
 
 class Findings:
-    """Tallies and history as dictionaries of arrays; ``docs/output.md`` lists their names and units."""
+    """The part of ``Results`` that plots are drawn from."""
 
     def __init__(self, mesh: Mesh, info: dict[str, Any], arrays: dict[str, Array]) -> None:
         self.mesh, self.info, self.arrays = mesh, info, arrays
@@ -37,7 +37,7 @@ class Findings:
 
     @property
     def probes(self) -> dict[str, tuple[float, float]]:
-        """The mean concentration at each probe, and its standard error."""
+        """The mean concentration at each probe, and its standard error (kg/m3)."""
         places = zip(self.info["probes"], self.arrays["probes/cell"], strict=True)
         return {
             name: (float(self.concentration[at]), float(self.cells["concentration_error"][at])) for name, at in places
@@ -50,7 +50,7 @@ class Findings:
 
     @property
     def mass_balance(self) -> dict[str, float]:
-        """In kg, each from a tally of its own. ``released`` is the sum of the rest, if none was lost."""
+        """In kg, each from a tally of its own. `released` is the sum of the rest, if none was lost."""
         escaped = sum(mass for name, mass in self.patch_mass.items() if self.info["boundaries"][name] == "open")
         deposited = sum(mass for name, mass in self.patch_mass.items() if self.info["boundaries"][name] != "open")
         return {**self.info["mass"], "escaped": float(escaped), "deposited": float(deposited)}
@@ -59,19 +59,32 @@ class Findings:
         return list(self.mesh.patches).index(checks.choice("patch", patch, self.mesh.patches))
 
     def residence_times(self, patch: str) -> tuple[Array, Array]:
-        """The edges (s) of bins of age, and the mass (kg) that reached the patch in each."""
+        """The edges of bins of age (s), at most 6% wide, and the mass that reached a patch in each (kg).
+
+        Args:
+            patch: Its name.
+        """
         mass = self.arrays["ages/mass"][self._patch_row(patch)]
         used = np.flatnonzero(mass)
         first, stop = (used[0], used[-1] + 1) if len(used) else (0, 0)
         return self.arrays["ages/edges"][first : stop + 1], mass[first:stop]
 
     def mean_residence_time(self, patch: str) -> float:
+        """The mean age of the mass that reached a patch (s).
+
+        Args:
+            patch: Its name.
+        """
         rows = np.searchsorted(self.mesh.boundary_faces, self.mesh.patch(patch))
         mass = self.faces["mass"][rows]
         return float(np.nansum(mass * self.faces["mean_age"][rows]) / mass.sum()) if mass.any() else np.nan
 
     def collection_efficiency(self, patch: str) -> tuple[Array, Array]:
-        """The diameter of each size class, and the share of its released mass that ended on the patch."""
+        """The diameters of up to 32 size classes (m), and the share of each one's mass that ended on a patch.
+
+        Args:
+            patch: Its name.
+        """
         if "sizes/mass" not in self.arrays:
             raise InputError("Tracers have no sizes. Divide patch_mass by the released mass instead.")
         released = self.arrays["sizes/released"]

@@ -28,6 +28,8 @@ class Picture(Figure):
 
 
 class Plots:
+    """Pictures of results, from `results.plot`. Each is a Matplotlib figure."""
+
     def __init__(self, results: Findings) -> None:
         self.results, self.mesh = results, results.mesh
 
@@ -45,7 +47,12 @@ class Plots:
         return [name for name, present in has_data.items() if present]
 
     def concentration(self, normal: str | None = None, at: float | None = None) -> Figure:
-        """A slice across the axis ``normal``; by default along the plume and through its peak."""
+        """A slice of the concentration.
+
+        Args:
+            normal: The axis across the slice: `"x"`, `"y"` or `"z"`. Default: one that shows the plume's length.
+            at: Its place on that axis (m). Default: through the peak.
+        """
         values = self.results.concentration
         if not values.any():
             raise InputError("The concentration is zero everywhere: no particle was active in the tally's period.")
@@ -67,7 +74,11 @@ class Plots:
         return figure
 
     def trajectories(self, normal: str | None = None) -> Figure:
-        """The sampled paths, seen along the axis ``normal``."""
+        """The sampled paths.
+
+        Args:
+            normal: The axis to look along: `"x"`, `"y"` or `"z"`.
+        """
         self._need("trajectories", "trajectories=50 in Simulation, and every in run")
         paths, axis = self.results.trajectories, self._normal(normal)
         figure, axes, _, _ = self._slice(
@@ -112,6 +123,7 @@ class Plots:
         return _lines(curves, xlabel="age (s)", ylabel="cumulative share of the released mass")
 
     def probes(self) -> Figure:
+        """The concentration at each probe over time."""
         self._need("probes", "probes in Tally, and every in run")
         history = self.results.history
         curves = {

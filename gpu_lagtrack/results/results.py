@@ -15,7 +15,13 @@ if TYPE_CHECKING:
 
 
 class Results(Findings):
-    """RESULTS"""
+    """What a run found. It comes from `Simulation.results`, `run_study`, `run_case` or `open_results`.
+
+    Attributes:
+        cells, faces, history, trajectories: Dictionaries of arrays; the manual's page on output lists them.
+        mesh, counts, time: The `Mesh`, the `Counts` and the clock's reading (s).
+        settings, seed, backend, version: What made them.
+    """
 
     def __init__(self, mesh: Mesh, info: dict[str, Any], arrays: dict[str, Array], path: str | None = None) -> None:
         super().__init__(mesh, info, arrays)
@@ -30,12 +36,18 @@ class Results(Findings):
 
     @property
     def plot(self) -> "Plots":
-        """``plot.concentration()``, ``.trajectories()``, ``.moments()``, ``.residence_times()`` and more."""
+        """The `Plots` of these results."""
         from .plots import Plots
 
         return Plots(self)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write a results file, which `open_results` opens.
+
+        Args:
+            path: Of the file.
+            overwrite: Replace one that exists.
+        """
         if os.path.lexists(path) and not overwrite:
             raise InputError(f"{path} exists. Pass overwrite=True to replace it.")
         particles: Iterable[dict[str, Array]] = [self.particles] if self._path else []
@@ -51,6 +63,10 @@ class Results(Findings):
 
 
 def open_results(path: str | os.PathLike[str]) -> Results:
-    """Open a results file, or the folder that holds ``results.h5``."""
+    """The `Results` in a file.
+
+    Args:
+        path: A results file, or the folder of a study.
+    """
     file = os.path.join(path, results_file.NAME) if os.path.isdir(path) else os.fspath(path)
     return Results(*results_file.read(file), path=os.path.abspath(file))

@@ -34,10 +34,21 @@ def run_study(
     overwrite: bool = False,
     progress: bool = False,
 ) -> Results:
-    """Run a new simulation to ``until``, with output ``every`` so many simulated seconds.
+    """Run a new simulation with files and checkpoints, and return its `Results`.
 
-    A checkpoint is written every ``checkpoint_interval`` seconds of wall time, at the end, and on
-    Ctrl-C or SIGTERM. ``resume`` goes on from it, also to a later ``until``.
+    A checkpoint is also written at the end, and on Ctrl-C or SIGTERM.
+
+    Args:
+        sim: A `Simulation` that has not run yet.
+        folder: For the output.
+        until, dt: The end time and the step (s).
+        every: The time between samples (s). Default: about a tenth of the run.
+        snapshots: Write the particles at each sample.
+        plots: Draw pictures at the end.
+        checkpoint_interval: Wall time between checkpoints (s).
+        resume: Go on from the folder's checkpoint, also to a later `until`.
+        overwrite: Replace the results that are there.
+        progress: Show a progress bar.
     """
     loop = run_loop_of(sim)
     folder, team, start = Path(folder), loop.team, loop.problem.start

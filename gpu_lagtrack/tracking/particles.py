@@ -17,7 +17,13 @@ from .particle_blocks import join, select
 
 @dataclass(frozen=True)
 class Counts:
-    """``released`` is the sum of the next four."""
+    """Numbers of particles, and the work done.
+
+    Attributes:
+        released: The sum of the next four.
+        active, escaped, deposited, lost: By their state.
+        substeps, crossings: Sub-steps taken and faces crossed, by all particles.
+    """
 
     released: int
     active: int
@@ -30,21 +36,34 @@ class Counts:
 
 @dataclass(frozen=True, repr=False)
 class Particles:
+    """The active particles, as arrays with one row each.
+
+    Attributes:
+        id, source, cell: Numbers, from 0.
+        position: In m.
+        unwrapped_position: As if periodic boundaries led on to copies of the mesh (m).
+        velocity: In m/s.
+        mass: After decay (kg).
+        age: In s.
+        diameter: In m; None for tracers.
+        fluid_velocity: That inertial particles see (m/s); None for tracers.
+    """
+
     id: Array
     position: Array
     velocity: Array
     cell: Array
-    mass: Array  # kg, after decay
+    mass: Array
     age: Array
-    source: Array  # the number of its source
-    diameter: Array | None  # of inertial particles
-    fluid_velocity: Array | None  # that inertial particles see
-    unwrapped_position: Array  # as if periodic boundaries led on to copies of the mesh
+    source: Array
+    diameter: Array | None
+    fluid_velocity: Array | None
+    unwrapped_position: Array
     _origins: Callable[[], Array] = field(compare=False)
 
     @cached_property
     def displacement(self) -> Array:
-        """From the point of release to the unwrapped position."""
+        """From the point of release to the unwrapped position (m)."""
         moved: Array = self.unwrapped_position - self._origins()
         return moved
 
@@ -57,15 +76,24 @@ class Particles:
 
 @dataclass(frozen=True, repr=False)
 class Finished:
-    """The last state of particles that escaped, were deposited or were lost."""
+    """The last state of particles that have ended, as arrays with one row each.
+
+    Attributes:
+        id, cell: Numbers, from 0.
+        position: In m.
+        time, age: In s.
+        fate: `"escaped"`, `"deposited"` or `"lost"`.
+        face, patch: Where it ended; -1 and `""` if lost.
+        diameter: In m; None for tracers.
+    """
 
     id: Array
     position: Array
     time: Array
     age: Array
-    fate: Array  # "escaped", "deposited" or "lost"
-    face: Array  # -1 if lost
-    patch: Array  # "" if lost
+    fate: Array
+    face: Array
+    patch: Array
     cell: Array
     diameter: Array | None
 

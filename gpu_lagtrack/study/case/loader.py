@@ -115,7 +115,14 @@ class Case:
 def run_case(
     path: str | os.PathLike[str], *, resume: bool = False, overwrite: bool = False, progress: bool = False
 ) -> Results:
-    """Run a TOML case file, as ``gpu-lagtrack run`` does."""
+    """Run a case file, as `gpu-lagtrack run` does, and return its `Results`.
+
+    Args:
+        path: The TOML file.
+        resume: Go on from the folder's checkpoint, also to a later `until`.
+        overwrite: Replace the results that are there.
+        progress: Show a progress bar.
+    """
     case = Case(path)
     return case.run(case.simulation(world()), resume=resume, overwrite=overwrite, progress=progress)
 
