@@ -1,11 +1,13 @@
 """The driver that users hold."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
 from typing import Any
 
 from .base import checks
 from .base.arrays import Array
 from .base.ranks import Team
+from .base.stops import deferred_ctrl_c, never
 from .errors import InputError, warn
 from .mesh.boundaries import Boundary
 from .problem.flow import Flow, FlowSeries, check_same_mesh
@@ -31,6 +33,8 @@ class Simulation:
         boundaries: Kinds by patch name, over those in the file: `"mirror"`, `"open"`, `"stick"`, `"rebound"`,
             `"empty"`, `"wall-function"`, a `Rebound` or a `Periodic`.
         scheme: `"windowed"`, or one of the paper's: `"cell-to-cell"`, `"single-step"`, `"anticipating"`.
+        interpolation: Of the mean velocity. `"linear"`, the default for `windowed`, varies inside each cell,
+            conserves mass and respects walls. `"constant"`, the default for the paper's schemes, is the cell's value.
         seed: Of the random streams. With a particle's id it decides the whole trajectory.
         backend: `"cuda"`, `"cpu"` or `"numpy"`; `"auto"` takes the first of them that works.
         threads: For `cpu`. Default: the cores, shared among the ranks.
@@ -54,6 +58,7 @@ class Simulation:
         model: Model | None = None,
         boundaries: Mapping[str, Boundary] | None = None,
         scheme: str = "windowed",
+        interpolation: str | None = None,
         seed: int = 0,
         backend: str = "auto",
         threads: int | None = None,
@@ -76,6 +81,9 @@ class Simulation:
             model=model or WellMixed(),
             boundaries=boundaries or {},
             scheme=scheme,
+            interpolation=("linear" if scheme == "windowed" else "constant")
+            if interpolation is None
+            else interpolation,
             seed=checks.whole("seed", seed, 0, 2**64 - 1),
             start=checks.number("start", start),
             window=checks.positive("window", window),
@@ -149,7 +157,8 @@ class Simulation:
             every: The time between samples of the history (s). Default: no samples.
             progress: Show a progress bar.
         """
-        self._loop.run(until, dt, every, progress)
+        with deferred_ctrl_c() if self._loop.team.size == 1 else nullcontext(never) as asked_to_stop:
+            self._loop.run(until, dt, every, progress, asked_to_stop=asked_to_stop)
         return self
 
     def results(self) -> Results:

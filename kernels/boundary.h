@@ -1,11 +1,13 @@
 // What happens at a boundary face. The partner stands on it.
 #pragma once
 
+#include "drag.h"
 #include "lanes.h"
 #include "layout.h"
 #include "platform.h"
 #include "tally.h"
 #include "triangles.h"
+#include "variation.h"
 #include "vectors.h"
 
 LT_INLINE int boundary_of(int link) {
@@ -64,19 +66,19 @@ LT_INLINE bool comes_to_rest(const Parameters& p, const Lanes& s, int i, Vec nor
   return settling > s.sigma[i] && (speed * speed < 2 * pressing * height || speed * s.stokes[i] < height);
 }
 
-LT_INLINE void reflect_eddy(const Parameters& p, Lanes& s, int i, int kind, Vec normal) {
+LT_INLINE void reflect_eddy(const Parameters& p, Lanes& s, int i, int kind, Vec normal, Vec offset) {
   Vec direction = normal;
   if (kind == KIND_WALL_FUNCTION) {
     direction = normal + (1 / sqrt(p.c0)) * unit(s.mean[i] - dot(s.mean[i], normal) * normal);
   }
-  double approach = dot(s.mean[i] + s.fluctuation[i], normal);
+  double approach = dot(fluid_velocity(s, i, offset), normal);
   // A falling particle must not turn an eddy that would lift it into one that presses it down.
   if (LT_INERTIAL && kind == KIND_REBOUND) approach = greater(approach, 0.);
   s.fluctuation.set(i, s.fluctuation[i] - (2 * approach) * direction);
 }
 
-LT_INLINE void reflect(const Parameters& p, const Particles& particles, Lanes& s, int i, const Rule& rule) {
-  const Vec normal = wall_normal(p, s, i);
+LT_INLINE void reflect(const Parameters& p, const Particles& particles, Lanes& s, int i, const Rule& rule, Vec normal,
+                       Vec offset) {
   const int kind = fetch(rule.kind);
   const double restitution = LT_INERTIAL ? fetch(rule.restitution) : 1;
   const double tangential = LT_INERTIAL ? fetch(rule.tangential) : 1;
@@ -88,7 +90,7 @@ LT_INLINE void reflect(const Parameters& p, const Particles& particles, Lanes& s
     if (kind != KIND_REBOUND || approach > 0) s.velocity.set(i, bounce(s.velocity[i], normal, restitution, tangential));
   }
   s.position.set(i, s.partner[i] + bounce(s.position[i] - s.partner[i], normal, restitution, tangential));
-  if (LT_TURBULENT && !is_laminar(s.rate[i])) reflect_eddy(p, s, i, kind, normal);
+  if (LT_TURBULENT && !is_laminar(s.rate[i])) reflect_eddy(p, s, i, kind, normal, offset);
 }
 
 LT_INLINE void wrap(const Parameters& p, const Particles& particles, Lanes& s, int i, const Rule& rule) {
@@ -102,17 +104,35 @@ LT_INLINE void wrap(const Parameters& p, const Particles& particles, Lanes& s, i
   s.link[i] = fetch(p.boundary[boundary_of(s.link[i])].twin);
 }
 
+// Whether an inertial particle heads out by its own momentum or weight: faster than eddies and molecules could make
+// it, relative to the mean flow or to the fluid that it sees.
+LT_INLINE bool is_thrown(const Parameters& p, const Lanes& s, int i, Vec normal, Vec offset) {
+  const double variance = double(s.sigma[i]) * s.sigma[i];
+  const double followed = variance / (1 + s.stokes[i] * s.rate[i]);
+  const double thermal = thermal_variance(p, s.diameter[i]);
+  const double past_mean = dot(s.velocity[i] - (s.mean[i] + offset), normal);
+  const double past_fluid = dot(s.velocity[i] - fluid_velocity(s, i, offset), normal);
+  return past_mean > BEYOND_EDDIES * sqrt(followed + thermal) ||
+         past_fluid > BEYOND_EDDIES * sqrt(variance - followed + thermal);
+}
+
+// Where the flow enters, an open face mirrors what eddies bring to it.
+LT_INLINE bool is_returned(const Parameters& p, const Lanes& s, int i, Vec normal, Vec offset) {
+  const Vec mean = s.mean[i] + offset;
+  return dot(mean, normal) < -LEAST_INFLOW * norm(mean) && !(LT_INERTIAL && is_thrown(p, s, i, normal, offset));
+}
+
 LT_RARE void meet_boundary(const Parameters& p, const Particles& particles, Lanes& s, int i) {
   const Rule& rule = rule_of(p, s.link[i]);
   const int kind = fetch(rule.kind);
-  const bool is_real = s.mode[i] == TRACKING || LT_SCHEME == SCHEME_ANTICIPATING;
-  if (ends_particles(kind) && is_real) {
+  if (kind == KIND_PERIODIC) return wrap(p, particles, s, i, rule);
+  const Vec normal = wall_normal(p, s, i);
+  const Vec offset = offset_in(p, s.cell[i], s.partner[i], s.clock[i]);
+  if (!ends_particles(kind) || (fetch(rule.returns_eddies) && is_returned(p, s, i, normal, offset))) {
+    reflect(p, particles, s, i, rule, normal, offset);
+  } else if (s.mode[i] == TRACKING || LT_SCHEME == SCHEME_ANTICIPATING) {
     finish(p, particles, s, i, kind == KIND_OPEN ? STATE_ESCAPED : STATE_DEPOSITED);
-  } else if (ends_particles(kind)) {  // only the real particle may leave: the partner merely closes the window
+  } else {  // only the real particle may leave: the partner merely closes the window
     s.window_end[i] = s.clock[i];
-  } else if (kind == KIND_PERIODIC) {
-    wrap(p, particles, s, i, rule);
-  } else {
-    reflect(p, particles, s, i, rule);
   }
 }

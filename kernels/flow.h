@@ -31,11 +31,11 @@ LT_INLINE double frame_share(const Parameters& p, double time) {
 }
 
 // An unsteady flow is linear in time between its two frames.
-LT_INLINE Local local_flow(const Parameters& p, int cell, double time) {
-  LT_ASSERT(cell >= 0);
-  const Local a = fetch_local(p.flow[cell]);
+template <class Record>
+LT_INLINE Local local_flow(const Parameters& p, const Records<Record>& r, double time) {
+  const Local a = local_in(r.flow);
   if constexpr (!LT_UNSTEADY) return a;
-  const Local b = fetch_local(p.next_flow[cell]);
+  const Local b = local_in(r.next_flow);
   const double share = frame_share(p, time);
   const float to = lesser(greater(float(share), 0.f), 1.f);
   const float from = 1 - to;
@@ -76,13 +76,17 @@ LT_INLINE void adopt(Lanes& s, int i, Local c) {
   set_local(s, i, c);
 }
 
+// Where the mean velocity varies, its change in time is part of the offset, and nothing is frozen.
+constexpr bool FREEZES = LT_UNSTEADY && !LT_VARIES;
+
 // Freezes an unsteady flow at the middle of a sub-step. The Langevin model's velocity does not
 // follow the mean, so the mean's change acts on the fluctuation as a drift.
-LT_INLINE void freeze(const Parameters& p, Lanes& s, int i, double duration) {
-  if constexpr (LT_UNSTEADY) {
-    Local c = local_flow(p, s.cell[i], s.clock[i] + 0.5 * duration);
+template <class Record>
+LT_INLINE void freeze(const Parameters& p, Lanes& s, int i, const Records<Record>& r, double duration) {
+  if constexpr (FREEZES) {
+    Local c = local_flow(p, r, s.clock[i] + 0.5 * duration);
     if constexpr (!LT_WELL_MIXED && LT_TURBULENT) {
-      const Vec change = fetch_vector(p.next_flow[s.cell[i]].mean) - fetch_vector(p.flow[s.cell[i]].mean);
+      const Vec change = local_in(r.next_flow).mean - local_in(r.flow).mean;
       c.drift = c.drift - narrow((1 / (c.rate * (p.frame_end - p.frame_start))) * change);
       s.mean.set(i, c.mean);
     }
@@ -91,9 +95,10 @@ LT_INLINE void freeze(const Parameters& p, Lanes& s, int i, double duration) {
 }
 
 // Undoes `freeze`: back to the coefficients of the particle's own time.
-LT_INLINE void thaw(const Parameters& p, Lanes& s, int i) {
-  if constexpr (LT_UNSTEADY) {
-    const Local c = local_flow(p, s.cell[i], s.clock[i]);
+template <class Record>
+LT_INLINE void thaw(const Parameters& p, Lanes& s, int i, const Records<Record>& r) {
+  if constexpr (FREEZES) {
+    const Local c = local_flow(p, r, s.clock[i]);
     s.mean.set(i, c.mean);
     adopt(s, i, c);
   }

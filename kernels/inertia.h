@@ -123,6 +123,7 @@ LT_INLINE Response respond(double h, double per_tau, double rate, double turbule
 
 struct InertialStep {
   Vec seen, velocity, displacement;
+  double carry;  // the displacement for each unit of mean velocity
 };
 
 LT_INLINE double quotient(double a, double b) { return b > 0 ? a / b : 0; }
@@ -140,5 +141,12 @@ LT_INLINE InertialStep apply(Response r, Vec seen, Vec velocity, Vec terminal, N
   const Vec third = widen(noise.position);
   return {(1 - r.fluid_lost) * seen + ss * first,
           velocity + r.lost * (terminal - velocity) + r.gain * seen + ps * first + pp * second,
-          r.coast * velocity + r.lag * terminal + r.reach * seen + xs * first + xp * second + xx * third};
+          r.coast * velocity + r.lag * terminal + r.reach * seen + xs * first + xp * second + xx * third, r.lag};
+}
+
+// Adds the response to a terminal velocity that is right at the middle of the step, and rises by `ramp` over it.
+LT_INLINE void add_ramp(InertialStep& step, Response r, double h, double tau, Vec ramp) {
+  const double mean_lost = quotient(r.lag, h);
+  step.velocity = step.velocity + (mean_lost - 0.5 * r.lost) * ramp;
+  step.displacement = step.displacement + (0.5 * r.coast - tau * mean_lost) * ramp;
 }

@@ -3,6 +3,7 @@
 
 #include "layout.h"
 #include "platform.h"
+#include "records.h"
 #include "vectors.h"
 
 enum Mode {
@@ -33,6 +34,10 @@ struct alignas(LANES > 1 ? CACHE_LINE : alignof(double)) Lanes {
   float sigma[LANES];
   float window[LANES];
 
+  // Where the mean velocity varies: this sub-step's less `mean`, and its change over the sub-step.
+  Column<Real> offset;
+  Column<Real> ramp;
+
   // The normals of this sub-step.
   Column<float> velocity_noise;
   Column<float> position_noise;
@@ -41,6 +46,7 @@ struct alignas(LANES > 1 ? CACHE_LINE : alignof(double)) Lanes {
   double clock[LANES];
   double window_start[LANES];
   double window_end[LANES];
+  double span[LANES];       // the time that the partner would take to its target
   double duration[LANES];   // of this sub-step
   double fraction[LANES];   // of the way from the partner to the target, up to the exit
   double nearest[LANES];    // the least distance left so far in this final track
@@ -86,3 +92,15 @@ LT_INLINE Vec in_plane(const Parameters& p, Vec v) { return LT_FLAT ? transform(
 
 // With a margin, because the rate of an unsteady flow is interpolated.
 LT_INLINE bool is_laminar(float rate) { return rate >= float(0.5 * LAMINAR_RATE); }
+
+// Whether the fluid velocity seen moves with the mean. The Langevin model's does not: it only relaxes towards it.
+// So that model's fluctuation is reckoned from the mean at the anchor, and the others' from the mean where they are.
+LT_INLINE bool follows_mean(float rate) { return LT_WELL_MIXED || !LT_TURBULENT || is_laminar(rate); }
+
+// Given the offset of the mean at the particle's place.
+LT_INLINE Vec fluid_velocity(const Lanes& s, int i, Vec offset) {
+  const Vec at_anchor = s.mean[i] + s.fluctuation[i];
+  return LT_VARIES ? choose(follows_mean(s.rate[i]), at_anchor + offset, at_anchor) : at_anchor;
+}
+
+LT_INLINE Vec offset_of(const Lanes& s, int i) { return LT_VARIES ? convert<double>(s.offset[i]) : Vec{0, 0, 0}; }

@@ -78,16 +78,21 @@ LT_INLINE void take_substep(const Parameters& p, Lanes& s) {
   const bool tallied = TALLIES && s.residence[0] > 0;
   if (tallied) tally_residence(p, s, 0);
   if (!ANTICIPATING) draw(p, s, 0);
-  advance(p, s, 0);
+  advance(p, s, 0, records_of(p, s.cell[0]));
   if (LT_TALLY == TALLY_MOTION && tallied) tally_motion(p, s, 0);
 }
 
 // Walking and tracking threads share one search for the exit, so a warp diverges less.
 LT_INLINE void turn(const Parameters& p, const Particles& particles, Lanes& s) {
+  // What is set in every turn that uses it would otherwise be kept in registers from the turn before.
+  s.offset.set(0, {0, 0, 0});
+  s.span[0] = 0;
+  s.slide_time[0] = 0;
+  s.target.set(0, {0, 0, 0});
   if (s.mode[0] == RESTING) open_window(p, s, 0);
   if (takes_time(s, 0)) {
     if (ANTICIPATING) draw(p, s, 0);
-    aim(p, s, 0);
+    aim(p, s, 0, records_of(p, s.cell[0]));
   }
   exit_by_planes(s, 0, InMemory{p.cells + s.cell[0]});
   if (!s.clear[0]) {
@@ -99,7 +104,7 @@ LT_INLINE void turn(const Parameters& p, const Particles& particles, Lanes& s) {
   move_partner(s, 0);
   if (s.link[0] <= FIRST_BOUNDARY) meet_boundary(p, particles, s, 0);
   enter(s, 0);
-  if (s.link[0] >= 0) adopt(s, 0, local_flow(p, s.cell[0], s.clock[0]));
+  if (s.link[0] >= 0 || (LT_UNSTEADY && !FREEZES)) adopt(s, 0, local_flow(p, records_of(p, s.cell[0]), s.clock[0]));
   shorten_window(s, 0);
   review_window(s, 0);
   if (s.mode[0] == TRACKING) review_track(s, 0, InMemory{p.cells + s.cell[0]});
@@ -113,15 +118,16 @@ extern "C" __global__ void __launch_bounds__(THREADS_PER_BLOCK, RESIDENT_BLOCKS)
   if (index >= particles.count || !has_work(p, particles, index)) return;
   Lanes s = {};
   load(p, particles, s, 0, index);
-  const i64 last_draw = s.draws[0] + p.budget;
+  int turns = 0;
   int crossings = 0;
   // Ends as a particle's turns do: see walk.h.
   do {
     turn(p, particles, s);
+    turns += 1;
     crossings += s.link[0] != NO_LINK;
-  } while (!stops(p, s, 0, last_draw));
+  } while (!stops(p, s, 0, turns));
+  fetch_add(p.counters + COUNTER_SUBSTEPS, s.draws[0] - particles.draws[index], true);
   store(particles, s, 0);
-  fetch_add(p.counters + COUNTER_SUBSTEPS, s.draws[0] - (last_draw - p.budget), true);
   fetch_add(p.counters + COUNTER_CROSSINGS, crossings, true);
   if (has_work(p, particles, index)) fetch_add(p.counters + COUNTER_UNFINISHED, 1, true);
 }

@@ -8,6 +8,7 @@
 #include "packs.h"
 #include "philox.h"
 #include "platform.h"
+#include "record_columns.h"
 #include "records.h"
 #include "release.h"
 #include "tally.h"
@@ -62,15 +63,13 @@ class Batch {
   static constexpr int LANES_PER_PREFETCH = 3;  // three heavy stages follow, and each asks for a third of the cells
   static constexpr int FIRST_PREFETCHES = 4;    // cells that are asked for as soon as the exits are known
   static constexpr int LOOK_AHEAD = 8;          // particles between asking for a new one's cell and loading it
-  static constexpr int SECOND_LEVEL = 2;        // the cache that records are prefetched into; the lanes fill the first
-  static constexpr bool MOTION_VECTORISES = !LT_INERTIAL && !LT_UNSTEADY;
+  static constexpr bool MOTION_VECTORISES = !LT_INERTIAL;
 
   Lanes s = {};
-  alignas(CACHE_LINE) int cell_words[WORDS_IN<Cell>][LANES] = {};
-  alignas(CACHE_LINE) int flow_words[WORDS_IN<Coefficients>][LANES] = {};
+  RecordColumns columns = {};
   alignas(CACHE_LINE) WordColumns counters = {};
   alignas(CACHE_LINE) WordColumns random[2] = {};
-  alignas(CACHE_LINE) i64 last_draw[LANES] = {};
+  alignas(CACHE_LINE) int turns[LANES] = {};  // of each lane's particle, in this launch
   const Parameters p;
   const Particles particles;
   i64* const cursor;
@@ -134,10 +133,7 @@ class Batch {
   }
 
   LT_INLINE void prefetch_cell(int cell) {
-    const char* record = (const char*)(p.cells + cell);
-    for (int line = 0; line < int(sizeof(Cell)); line += CACHE_LINE)
-      __builtin_prefetch(record + line, 0, SECOND_LEVEL);
-    __builtin_prefetch(p.flow + cell, 0, SECOND_LEVEL);
+    columns.prefetch(p, cell);
     if (LT_TALLY != TALLY_NONE) __builtin_prefetch(p.low + i64(cell) * CELL_COLUMNS);
   }
 
@@ -184,8 +180,8 @@ class Batch {
   void turn() {
     LT_EACH(open_window(p, s, i));
     if (ANTICIPATING) draw_all();
-    each_moving(LT_LAMBDA(aim(p, s, i)));
-    LT_EACH(exit_by_planes(s, i, InColumns{cell_words, i}));
+    each_moving(LT_LAMBDA(aim(p, s, i, columns[i])));
+    LT_EACH(exit_by_planes(s, i, columns[i].cell));
     const LaneSet doubtful = LT_WHERE(s.clear[i] == 0);
     prefetch_faces(doubtful);
     for (int i : doubtful)
@@ -203,7 +199,7 @@ class Batch {
     const LaneSet tallied = LT_TALLY != TALLY_NONE ? weigh_all() : LaneSet{0};
     for (int i : tallied)
       tally_residence(p, s, i);
-    each_moving(LT_LAMBDA(advance(p, s, i)));
+    each_moving(LT_LAMBDA(advance(p, s, i, columns[i])));
     if (LT_TALLY == TALLY_MOTION) {
       for (int i : tallied)
         tally_motion(p, s, i);
@@ -214,24 +210,19 @@ class Batch {
     for (int i : outer)
       meet_boundary(p, particles, s, i);
     LT_EACH(enter(s, i));
-    each_group(PACK, LT_LAMBDA(transpose(p.cells, s.cell, i, cell_words)));
-    if constexpr (LT_UNSTEADY) {
-      for (int i : LT_WHERE(s.link[i] >= 0))
-        adopt(s, i, local_flow(p, s.cell[i], s.clock[i]));
-    } else {
-      each_group(PACK, LT_LAMBDA(transpose(p.flow, s.cell, i, flow_words)));
-      LT_EACH(adopt(s, i, local_in(InColumns{flow_words, i})));
-    }
+    each_group(PACK, LT_LAMBDA(columns.load_pack(p, s.cell, i)));
+    LT_EACH(adopt(s, i, local_flow(p, columns[i], s.clock[i])));
     LT_EACH(shorten_window(s, i));
     LT_EACH(review_window(s, i));
-    LT_EACH(review_track(s, i, InColumns{cell_words, i}));
-    for (int i : LT_WHERE(stops(p, s, i, last_draw[i])))
+    LT_EACH(review_track(s, i, columns[i].cell));
+    LT_EACH(turns[i] += 1);
+    for (int i : LT_WHERE(stops(p, s, i, turns[i])))
       replace(i);
   }
 
   void replace(int i) {
+    substeps += s.draws[i] - particles.draws[s.index[i]];
     store(particles, s, i);
-    substeps += s.draws[i] - (last_draw[i] - p.budget);
     unfinished += has_work(p, particles, s.index[i]);
     refill(i);
   }
@@ -255,9 +246,8 @@ class Batch {
       if (later < share_end && particles.state[later] == STATE_ACTIVE) prefetch_cell(particles.cell[later]);
       if (!has_work(p, particles, index)) continue;
       load(p, particles, s, i, index);
-      for (int k = 0; k < WORDS_IN<Cell>; ++k)
-        cell_words[k][i] = InMemory{p.cells + s.cell[i]}[k];
-      last_draw[i] = s.draws[i] + p.budget;
+      columns.load_one(p, s.cell[i], i);
+      turns[i] = 0;
       busy |= 1ull << i;
       return;
     }

@@ -15,6 +15,7 @@
 #define LT_UNSTEADY 0
 #define LT_TALLY 0
 #define LT_INERTIAL 0
+#define LT_DEGREE 1
 #endif
 
 constexpr int NO_LINK = -1;
@@ -35,12 +36,19 @@ constexpr double MOST_SLACK = 0.001;
 constexpr double NEGLIGIBLE = 0.002;
 constexpr int STALLS_IN_A_ROW = 3;
 constexpr double SLIDE = 0.125;
+constexpr double MOST_SLIDE = 0.5;
 constexpr double OVERSHOOT = 0.0001;
 constexpr double LEAST_REACH = 1e-09;
 constexpr double LEAST_TICK = 5.684341886080802e-14;
 constexpr int LONGEST_WINDOW = 1024;
+constexpr int GRACE = 2048;
 constexpr int WINDOWS_PER_FRAME = 8;
 constexpr double NEGLIGIBLE_SPREAD = 0.1;
+constexpr int SLOPED_TRIES = 1;
+constexpr int CURVED_TRIES = 3;
+constexpr double INERTIAL_REACH = 3.0;
+constexpr double LEAST_INFLOW = 0.001;
+constexpr double BEYOND_EDDIES = 4.0;
 constexpr double LAMINAR_RATE = 1e+30;
 constexpr double FULLY_RELAXED = 80.0;
 constexpr double MOST_DEVIATIONS = 6.0;
@@ -140,6 +148,7 @@ struct Rule {
   int kind;
   int pair;  // which periodic pair
   int turn;  // +1 or -1: the way through the pair
+  int returns_eddies;  // an open face does, where the flow enters
   double restitution;
   double tangential;  // share of the tangential velocity that a rebound keeps
   double rotation[9];
@@ -148,13 +157,29 @@ struct Rule {
 
 // du = -(u - drift) * rate * dt + sigma * sqrt(2 * rate) * dW, for the fluctuation u = U - mean.
 struct Coefficients {
-  double mean[3];
+  double mean[3];  // at the cell's anchor
   float drift[3];
   float rate;  // 1 / T_L; LAMINAR_RATE where T_L = 0
   float sigma;
   float spread;  // sqrt(2k/3), for new particles
   float window;  // the longest window
   float unused[3];
+};
+
+// The variation of the mean velocity about the anchor, of degree 1: for turbulence, which hides small errors.
+struct Sloped {
+  float gradient[9];  // by rows: of the velocity's x, y and z
+  float longest;  // sub-step, over which the velocity changes little
+  float unused[6];
+};
+
+// Of degree 2: for laminar flow, where errors add up. Single precision would steer paths out of thin, tilted
+// cells.
+struct Curved {
+  double gradient[9];
+  double curvature[18];  // by rows: the factors of xx, yy, zz, xy, yz, xz
+  float longest;
+  float unused[9];
 };
 
 struct Particles {
@@ -172,6 +197,8 @@ struct Particles {
   double* velocity;
   double* diameter;
   int* turns;
+  u8* paused;  // in a final track, between two launches; `position` is then the partner's
+  double* goal;  // of a paused track
 };
 
 struct Parameters {
@@ -185,6 +212,8 @@ struct Parameters {
   const Rule* rules;
   const Coefficients* flow;  // at frame_start
   const Coefficients* next_flow;  // at frame_end
+  const void* variation;  // Sloped or Curved, by the run's degree
+  const void* next_variation;
   const double* size_edges;
   u64* counters;
   u64* low;  // tallies are 128-bit integers, in two arrays
@@ -218,7 +247,7 @@ struct Parameters {
   int linear_drag;
   int crossing_trajectories;
   int size_classes;
-  int budget;  // sub-steps of one particle in one launch
+  int budget;  // turns of one particle in one launch
   int patience;  // fruitless hops before a particle counts as lost
   int shared;  // whether other threads add to the tallies
 };
@@ -251,6 +280,7 @@ static_assert(sizeof(Rule) == 128);
 static_assert(LT_OFFSET(Rule, kind) == 0);
 static_assert(LT_OFFSET(Rule, pair) == 4);
 static_assert(LT_OFFSET(Rule, turn) == 8);
+static_assert(LT_OFFSET(Rule, returns_eddies) == 12);
 static_assert(LT_OFFSET(Rule, restitution) == 16);
 static_assert(LT_OFFSET(Rule, tangential) == 24);
 static_assert(LT_OFFSET(Rule, rotation) == 32);
@@ -263,7 +293,16 @@ static_assert(LT_OFFSET(Coefficients, sigma) == 40);
 static_assert(LT_OFFSET(Coefficients, spread) == 44);
 static_assert(LT_OFFSET(Coefficients, window) == 48);
 static_assert(LT_OFFSET(Coefficients, unused) == 52);
-static_assert(sizeof(Particles) == 112);
+static_assert(sizeof(Sloped) == 64);
+static_assert(LT_OFFSET(Sloped, gradient) == 0);
+static_assert(LT_OFFSET(Sloped, longest) == 36);
+static_assert(LT_OFFSET(Sloped, unused) == 40);
+static_assert(sizeof(Curved) == 256);
+static_assert(LT_OFFSET(Curved, gradient) == 0);
+static_assert(LT_OFFSET(Curved, curvature) == 72);
+static_assert(LT_OFFSET(Curved, longest) == 216);
+static_assert(LT_OFFSET(Curved, unused) == 220);
+static_assert(sizeof(Particles) == 128);
 static_assert(LT_OFFSET(Particles, count) == 0);
 static_assert(LT_OFFSET(Particles, id) == 8);
 static_assert(LT_OFFSET(Particles, position) == 16);
@@ -278,7 +317,9 @@ static_assert(LT_OFFSET(Particles, state) == 80);
 static_assert(LT_OFFSET(Particles, velocity) == 88);
 static_assert(LT_OFFSET(Particles, diameter) == 96);
 static_assert(LT_OFFSET(Particles, turns) == 104);
-static_assert(sizeof(Parameters) == 424);
+static_assert(LT_OFFSET(Particles, paused) == 112);
+static_assert(LT_OFFSET(Particles, goal) == 120);
+static_assert(sizeof(Parameters) == 440);
 static_assert(LT_OFFSET(Parameters, cells) == 0);
 static_assert(LT_OFFSET(Parameters, faces) == 8);
 static_assert(LT_OFFSET(Parameters, sides) == 16);
@@ -289,39 +330,41 @@ static_assert(LT_OFFSET(Parameters, boundary) == 48);
 static_assert(LT_OFFSET(Parameters, rules) == 56);
 static_assert(LT_OFFSET(Parameters, flow) == 64);
 static_assert(LT_OFFSET(Parameters, next_flow) == 72);
-static_assert(LT_OFFSET(Parameters, size_edges) == 80);
-static_assert(LT_OFFSET(Parameters, counters) == 88);
-static_assert(LT_OFFSET(Parameters, low) == 96);
-static_assert(LT_OFFSET(Parameters, high) == 104);
-static_assert(LT_OFFSET(Parameters, seed) == 112);
-static_assert(LT_OFFSET(Parameters, origin) == 120);
-static_assert(LT_OFFSET(Parameters, dt) == 128);
-static_assert(LT_OFFSET(Parameters, until) == 136);
-static_assert(LT_OFFSET(Parameters, frame_start) == 144);
-static_assert(LT_OFFSET(Parameters, frame_end) == 152);
-static_assert(LT_OFFSET(Parameters, tolerance) == 160);
-static_assert(LT_OFFSET(Parameters, free) == 168);
-static_assert(LT_OFFSET(Parameters, c0) == 240);
-static_assert(LT_OFFSET(Parameters, decay) == 248);
-static_assert(LT_OFFSET(Parameters, tally_start) == 256);
-static_assert(LT_OFFSET(Parameters, tally_end) == 264);
-static_assert(LT_OFFSET(Parameters, per_mass) == 272);
-static_assert(LT_OFFSET(Parameters, per_time) == 280);
-static_assert(LT_OFFSET(Parameters, per_speed) == 288);
-static_assert(LT_OFFSET(Parameters, source_stride) == 296);
-static_assert(LT_OFFSET(Parameters, exits_at) == 304);
-static_assert(LT_OFFSET(Parameters, ages_at) == 312);
-static_assert(LT_OFFSET(Parameters, sizes_at) == 320);
-static_assert(LT_OFFSET(Parameters, decayed_at) == 328);
-static_assert(LT_OFFSET(Parameters, gravity) == 336);
-static_assert(LT_OFFSET(Parameters, density) == 360);
-static_assert(LT_OFFSET(Parameters, fluid_density) == 368);
-static_assert(LT_OFFSET(Parameters, viscosity) == 376);
-static_assert(LT_OFFSET(Parameters, thermal_energy) == 384);
-static_assert(LT_OFFSET(Parameters, mean_free_path) == 392);
-static_assert(LT_OFFSET(Parameters, linear_drag) == 400);
-static_assert(LT_OFFSET(Parameters, crossing_trajectories) == 404);
-static_assert(LT_OFFSET(Parameters, size_classes) == 408);
-static_assert(LT_OFFSET(Parameters, budget) == 412);
-static_assert(LT_OFFSET(Parameters, patience) == 416);
-static_assert(LT_OFFSET(Parameters, shared) == 420);
+static_assert(LT_OFFSET(Parameters, variation) == 80);
+static_assert(LT_OFFSET(Parameters, next_variation) == 88);
+static_assert(LT_OFFSET(Parameters, size_edges) == 96);
+static_assert(LT_OFFSET(Parameters, counters) == 104);
+static_assert(LT_OFFSET(Parameters, low) == 112);
+static_assert(LT_OFFSET(Parameters, high) == 120);
+static_assert(LT_OFFSET(Parameters, seed) == 128);
+static_assert(LT_OFFSET(Parameters, origin) == 136);
+static_assert(LT_OFFSET(Parameters, dt) == 144);
+static_assert(LT_OFFSET(Parameters, until) == 152);
+static_assert(LT_OFFSET(Parameters, frame_start) == 160);
+static_assert(LT_OFFSET(Parameters, frame_end) == 168);
+static_assert(LT_OFFSET(Parameters, tolerance) == 176);
+static_assert(LT_OFFSET(Parameters, free) == 184);
+static_assert(LT_OFFSET(Parameters, c0) == 256);
+static_assert(LT_OFFSET(Parameters, decay) == 264);
+static_assert(LT_OFFSET(Parameters, tally_start) == 272);
+static_assert(LT_OFFSET(Parameters, tally_end) == 280);
+static_assert(LT_OFFSET(Parameters, per_mass) == 288);
+static_assert(LT_OFFSET(Parameters, per_time) == 296);
+static_assert(LT_OFFSET(Parameters, per_speed) == 304);
+static_assert(LT_OFFSET(Parameters, source_stride) == 312);
+static_assert(LT_OFFSET(Parameters, exits_at) == 320);
+static_assert(LT_OFFSET(Parameters, ages_at) == 328);
+static_assert(LT_OFFSET(Parameters, sizes_at) == 336);
+static_assert(LT_OFFSET(Parameters, decayed_at) == 344);
+static_assert(LT_OFFSET(Parameters, gravity) == 352);
+static_assert(LT_OFFSET(Parameters, density) == 376);
+static_assert(LT_OFFSET(Parameters, fluid_density) == 384);
+static_assert(LT_OFFSET(Parameters, viscosity) == 392);
+static_assert(LT_OFFSET(Parameters, thermal_energy) == 400);
+static_assert(LT_OFFSET(Parameters, mean_free_path) == 408);
+static_assert(LT_OFFSET(Parameters, linear_drag) == 416);
+static_assert(LT_OFFSET(Parameters, crossing_trajectories) == 420);
+static_assert(LT_OFFSET(Parameters, size_classes) == 424);
+static_assert(LT_OFFSET(Parameters, budget) == 428);
+static_assert(LT_OFFSET(Parameters, patience) == 432);
+static_assert(LT_OFFSET(Parameters, shared) == 436);

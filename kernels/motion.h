@@ -8,10 +8,27 @@
 #include "philox.h"
 #include "platform.h"
 #include "propagator.h"
+#include "records.h"
 #include "vectors.h"
 
 LT_INLINE Noise noise_of(const Lanes& s, int i) {
   return {s.velocity_noise[i], s.position_noise[i], LT_INERTIAL ? s.particle_noise[i] : VecF{0, 0, 0}};
+}
+
+// The part of the offset that the fluid velocity seen does not follow.
+LT_INLINE Vec unfollowed(const Lanes& s, int i) {
+  return choose(follows_mean(s.rate[i]), Vec{0, 0, 0}, offset_of(s, i));
+}
+
+// The mean velocity of this sub-step, and the fluctuation about it.
+LT_INLINE Vec mean_of(const Lanes& s, int i) { return LT_VARIES ? s.mean[i] + offset_of(s, i) : s.mean[i]; }
+LT_INLINE Vec fluctuation_of(const Lanes& s, int i) {
+  return LT_VARIES && !LT_WELL_MIXED ? s.fluctuation[i] - unfollowed(s, i) : s.fluctuation[i];
+}
+LT_INLINE void set_fluctuation(Lanes& s, int i, Vec u) {
+  // A lane that takes no time keeps its bits, which the way there and back through the offset would not.
+  s.fluctuation.set(i,
+                    LT_VARIES && !LT_WELL_MIXED ? choose(takes_time(s, i), u + unfollowed(s, i), s.fluctuation[i]) : u);
 }
 
 struct Slip {
@@ -27,7 +44,7 @@ LT_INLINE double response_time(const Parameters& p, const Lanes& s, int i, doubl
 }
 
 LT_INLINE Slip slip_of(const Parameters& p, const Lanes& s, int i) {
-  const Vec slip = s.mean[i] + s.fluctuation[i] - s.velocity[i];
+  const Vec slip = fluid_velocity(s, i, offset_of(s, i)) - s.velocity[i];
   const double tau = response_time(p, s, i, norm(slip));
   const double stokes_number = s.stokes[i] * s.rate[i];
   const double variance = 3. * s.sigma[i] * s.sigma[i] * stokes_number / (1 + stokes_number);
@@ -65,7 +82,7 @@ LT_INLINE Vec replace_along(Vec direction, Vec base, Vec other) {
   return base + dot(other - base, direction) * direction;
 }
 
-LT_INLINE InertialStep inertial_step(const Parameters& p, const Lanes& s, int i, double h, bool noisy) {
+LT_INLINE InertialStep inertial_step(const Parameters& p, const Lanes& s, int i, double h, bool noisy, bool ramped) {
   const Slip slip = slip_of(p, s, i);
   const Vec gravity = vector_at(p.gravity);
   const Vec down = unit(gravity);
@@ -88,9 +105,14 @@ LT_INLINE InertialStep inertial_step(const Parameters& p, const Lanes& s, int i,
     const double strength = LT_WELL_MIXED ? haste : haste + 2 * (haste - 1) / (3 * p.c0);
     const Vec drift = (eddies / haste) * widen(s.drift[i]);
     const Response response = respond(h, 1 / tau, haste * rate, noisy * 2 * variance * rate * strength, thermal);
-    const Vec terminal = s.mean[i] + drift + tau * gravity;
-    InertialStep part = apply(response, s.fluctuation[i] - drift, s.velocity[i], terminal, noise);
+    const Vec terminal = mean_of(s, i) + drift + tau * gravity;
+    InertialStep part = apply(response, fluctuation_of(s, i) - drift, s.velocity[i], terminal, noise);
     part.seen = part.seen + drift;
+    if (!follows_mean(s.rate[i])) {
+      part.carry -= response.reach;
+    } else if (LT_VARIES && ramped) {
+      add_ramp(part, response, h, tau, convert<double>(s.ramp[i]));
+    }
     if (!along) step = part;
     step.seen = replace_along(down, step.seen, part.seen);
     step.velocity = replace_along(down, step.velocity, part.velocity);
@@ -99,31 +121,44 @@ LT_INLINE InertialStep inertial_step(const Parameters& p, const Lanes& s, int i,
   return step;
 }
 
+struct Move {
+  Vec end;
+  double carry;  // how far the end moves for each unit of mean velocity
+};
+
 // Where the particle would be after h, on average or with its noise; `commit` takes it there.
 template <bool noisy, bool commit>
-LT_INLINE Vec move(const Parameters& p, Lanes& s, int i, double h) {
+LT_INLINE Move move(const Parameters& p, Lanes& s, int i, double h) {
   Vec displacement;
+  double carry = h;
   if constexpr (LT_INERTIAL) {
-    const InertialStep step = inertial_step(p, s, i, h, noisy);
+    const InertialStep step = inertial_step(p, s, i, h, noisy, commit);
     displacement = in_plane(p, step.displacement);
+    carry = step.carry;
     if (commit) {
-      s.fluctuation.set(i, in_plane(p, step.seen));
+      set_fluctuation(s, i, in_plane(p, step.seen));
       s.velocity.set(i, in_plane(p, step.velocity));
     }
   } else if constexpr (LT_TURBULENT) {
     const Relaxation r = relax(float(h), s.rate[i]);
-    Vec average = mean_fluctuation(r, s.fluctuation[i], s.drift[i]);
+    const Vec u = fluctuation_of(s, i);
+    Vec average = mean_fluctuation(r, u, s.drift[i]);
     if constexpr (noisy) {
-      const Kick random = kick(r, s.sigma[i], noise_of(s, i));
-      const Vec u = s.fluctuation[i];
-      average = average + widen(random.mean_velocity);
-      if (commit) s.fluctuation.set(i, u + double(r.lost) * (widen(s.drift[i]) - u) + widen(random.velocity));
+      Kick added = kick(r, s.sigma[i], noise_of(s, i));
+      if constexpr (LT_VARIES && !LT_WELL_MIXED && commit) {
+        const Kick lagging = ramp_response(r, (follows_mean(s.rate[i]) ? 0.f : 1.f) * convert<float>(s.ramp[i]));
+        added = {added.velocity + lagging.velocity, added.mean_velocity + lagging.mean_velocity};
+      }
+      average = average + widen(added.mean_velocity);
+      const Vec next = u + double(r.lost) * (widen(s.drift[i]) - u) + widen(added.velocity);
+      if (commit) set_fluctuation(s, i, next);
     }
-    displacement = h * (s.mean[i] + average);
+    displacement = h * (mean_of(s, i) + average);
+    if constexpr (!LT_WELL_MIXED) carry = h * (follows_mean(s.rate[i]) ? 1.f : r.lag);
   } else {
-    displacement = h * s.mean[i];
+    displacement = h * mean_of(s, i);
   }
   const Vec end = s.position[i] + displacement;
   if (commit) s.position.set(i, end);
-  return end;
+  return {end, carry};
 }

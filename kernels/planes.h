@@ -35,6 +35,34 @@ LT_INLINE bool in_core(Record cell, Vec point) {
   return highest < 1;
 }
 
+// A vector's length in half-widths of the cell.
+template <class Record>
+LT_INLINE float reach_of(Record cell, VecF v) {
+  float reach = 0;
+  LT_UNROLL for (int k = 0; k < SLOTS; ++k) reach = greater(reach, fabsf(plane_value(cell, k, v)));
+  return reach;
+}
+
+// About how much of a segment a sub-step will cover: up to the first plane; or, if it slides or the cell has no core,
+// as much as keeps it near.
+template <class Record>
+LT_INLINE float share_inside(Record cell, VecF start, VecF segment, bool slides) {
+  float gap = 1;  // the nearest exit is at gap / rate; comparing products saves a division for each plane
+  float rate = 1;
+  float reach = TINY_SINGLE;
+  LT_UNROLL for (int k = 0; k < SLOTS; ++k) {
+    const float own_gap = greater(1 - plane_value(cell, k, start) + float_in(cell, LT_WORD(Cell, thickness) + k), 0.f);
+    const float own_rate = plane_value(cell, k, segment);
+    const bool nearer = own_gap * rate < gap * own_rate;
+    gap = nearer ? own_gap : gap;
+    rate = nearer ? own_rate : rate;
+    reach = greater(reach, fabsf(own_rate));
+  }
+  const bool by_planes = !slides & (float_in(cell, LT_WORD(Cell, steepness)) >= 0);
+  const float near = slides ? float(MOST_SLIDE) : 1.f;
+  return (by_planes ? gap : lesser(near, reach)) / (by_planes ? rate : reach);
+}
+
 // The verdict is clear if the segment touches no slab, or passes right through one before it touches
 // another. A slab in which it starts does not count if it points inward more steeply than any triangle there.
 template <class Record>

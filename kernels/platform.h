@@ -29,6 +29,7 @@ typedef long long i64;
 
 #define LT_INLINE __device__ __forceinline__
 #define LT_RARE __device__ __forceinline__
+#define LT_LAMBDA_INLINE
 #define LT_UNROLL _Pragma("unroll")
 #define LT_KEEP_LOOP _Pragma("unroll 1")
 
@@ -49,6 +50,7 @@ LT_INLINE double double_from(int low, int high) { return __hiloint2double(high, 
 
 #define LT_INLINE inline __attribute__((always_inline))
 #define LT_RARE inline __attribute__((noinline))
+#define LT_LAMBDA_INLINE __attribute__((always_inline))
 #define LT_UNROLL _Pragma("GCC unroll 16")
 #define LT_KEEP_LOOP
 

@@ -55,3 +55,9 @@ LT_INLINE Kick kick(Relaxation r, float sigma, Noise noise) {
   const float own = sigma * sqrtf(2 * unexplained(r.x, half_tanh));
   return {(shared * (2 - r.lost)) * noise.velocity, (shared * r.kept) * noise.velocity + own * noise.position};
 }
+
+// The response to a drift that is right at the middle of the sub-step, and rises by `ramp` over it.
+LT_INLINE Kick ramp_response(Relaxation r, VecF ramp) {
+  const float lag_per_x = r.x > TINY_SINGLE ? r.lag / greater(r.x, TINY_SINGLE) : 0.5f;
+  return {(r.lag - 0.5f * r.lost) * ramp, (0.5f * r.kept - lag_per_x) * ramp};
+}

@@ -1,6 +1,7 @@
 // Views of a cell's records as 32-bit words, wherever the words are.
 #pragma once
 
+#include "layout.h"
 #include "platform.h"
 #include "vectors.h"
 
@@ -32,6 +33,30 @@ struct InColumns {
 
   LT_INLINE int operator[](int k) const { return words[k][lane]; }
 };
+
+#define LT_VARIES (LT_DEGREE > 0)
+#if LT_DEGREE == 2
+typedef Curved Variation;
+typedef double Real;
+#else
+typedef Sloped Variation;
+typedef float Real;
+#endif
+
+// All that a cell has. Those that a run does not use are never read.
+template <class Record>
+struct Records {
+  Record cell, flow, next_flow, variation, next_variation;
+};
+
+LT_INLINE Records<InMemory> records_of(const Parameters& p, int cell) {
+  LT_ASSERT(cell >= 0);
+  return {{p.cells + cell},
+          {p.flow + cell},
+          {p.next_flow + cell},
+          {(const Variation*)p.variation + cell},
+          {(const Variation*)p.next_variation + cell}};
+}
 
 template <class Record>
 LT_INLINE float float_in(Record r, int k) {

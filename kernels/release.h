@@ -6,6 +6,8 @@
 #include "layout.h"
 #include "philox.h"
 #include "platform.h"
+#include "records.h"
+#include "variation.h"
 #include "vectors.h"
 
 // Completes a new particle's velocities. One that the user gave is in `fluctuation`, or in `velocity` if it is
@@ -14,18 +16,21 @@ LT_INLINE void release(const Parameters& p, const Particles& particles, i64 inde
   if (particles.draws[index] >= FIRST_DRAW) return;
   const bool given = particles.draws[index] == VELOCITY_GIVEN;
   const int cell = particles.cell[index];
-  const Local local = local_flow(p, cell, particles.clock[index]);
+  const Local local = local_flow(p, records_of(p, cell), particles.clock[index]);
+  const Vec offset =
+      offset_in(p, cell, read_vector(particles.position, particles.count, index), particles.clock[index]);
+  const Vec mean = local.mean + offset;
   float spread = fetch(p.flow[cell].spread);
   if constexpr (LT_UNSTEADY) {
     spread += float(frame_share(p, particles.clock[index])) * (fetch(p.next_flow[cell].spread) - spread);
   }
 
   Vec u = double(spread) * widen(draw_noise(p.seed, particles.id[index], 0).velocity);
-  if (given && !LT_INERTIAL) u = read_vector(particles.fluctuation, particles.count, index) - local.mean;
+  if (given && !LT_INERTIAL) u = read_vector(particles.fluctuation, particles.count, index) - mean;
   u = is_laminar(local.rate) ? Vec{0, 0, 0} : in_plane(p, u);
-  write_vector(particles.fluctuation, particles.count, index, u);
+  write_vector(particles.fluctuation, particles.count, index, follows_mean(local.rate) ? u : u + offset);
   if constexpr (LT_INERTIAL) {
-    const Vec velocity = given ? read_vector(particles.velocity, particles.count, index) : local.mean + u;
+    const Vec velocity = given ? read_vector(particles.velocity, particles.count, index) : mean + u;
     write_vector(particles.velocity, particles.count, index, in_plane(p, velocity));
   }
   particles.draws[index] = FIRST_DRAW;

@@ -46,7 +46,7 @@ LT_INLINE void weigh(const Parameters& p, Lanes& s, int i) {
 // Called at both ends of a sub-step: the trapezoidal rule. The columns are those of MOTION_COLUMNS.
 LT_INLINE void tally_motion(const Parameters& p, const Lanes& s, int i) {
   const double weight = 0.5 * s.residence[i];
-  const Vec v = p.per_speed * (LT_INERTIAL ? s.velocity[i] : s.mean[i] + s.fluctuation[i]);
+  const Vec v = p.per_speed * (LT_INERTIAL ? s.velocity[i] : fluid_velocity(s, i, offset_of(s, i)));
   const Vec w = weight * v;
   const double time = lesser(greater(s.clock[i], p.tally_start), p.tally_end);
   const double age = weight * (time - s.birth[i]) * p.per_time;

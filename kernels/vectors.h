@@ -51,6 +51,11 @@ LT_INLINE Vector<T> fetch_vector(const T* read_only) {
   return {fetch(read_only[0]), fetch(read_only[1]), fetch(read_only[2])};
 }
 
+template <class To, class From>
+LT_INLINE Vector<To> convert(Vector<From> a) {
+  return {To(a.x), To(a.y), To(a.z)};
+}
+
 LT_INLINE double norm(Vec a) { return sqrt(dot(a, a)); }
 LT_INLINE Vec unit(Vec a) { return (1 / greater(norm(a), TINY)) * a; }
 LT_INLINE Vec widen(VecF a) { return {a.x, a.y, a.z}; }

@@ -8,8 +8,8 @@
 //
 // Why a particle's turns end. A window closes after LONGEST_WINDOW sub-steps at most. It moves the clock: a sub-step
 // either takes time or stalls, and STALLS_IN_A_ROW stalls force an unsplit one, which `after` keeps above round-off.
-// Its final track gains ground within `patience` hops, or the particle is lost. And a launch stops between two
-// windows, once the particle has had its `budget` of sub-steps.
+// Its final track gains ground within `patience` hops, or the particle is lost. And once the particle has had its
+// `budget` of turns, the launch lets go of it: between two windows or, if a final track is very long, in that.
 #pragma once
 
 #include "boundary.h"
@@ -21,16 +21,19 @@
 #include "philox.h"
 #include "planes.h"
 #include "platform.h"
+#include "records.h"
 #include "tally.h"
 #include "triangles.h"
+#include "variation.h"
 #include "vectors.h"
 
 constexpr bool ANTICIPATING = LT_SCHEME == SCHEME_ANTICIPATING;
+constexpr bool SINGLE_STEP = LT_SCHEME == SCHEME_SINGLE_STEP;
 constexpr bool NOISY = LT_TURBULENT || LT_INERTIAL;
 constexpr bool WINDOWS = LT_SCHEME == SCHEME_WINDOWED;
 
 LT_INLINE bool has_work(const Parameters& p, const Particles& particles, i64 index) {
-  return particles.state[index] == STATE_ACTIVE && particles.clock[index] < p.until;
+  return particles.state[index] == STATE_ACTIVE && (particles.clock[index] < p.until || particles.paused[index]);
 }
 
 LT_INLINE void load(const Parameters& p, const Particles& particles, Lanes& s, int i, i64 index) {
@@ -43,8 +46,16 @@ LT_INLINE void load(const Parameters& p, const Particles& particles, Lanes& s, i
   s.window_end[i] = s.clock[i];
   s.position.set(i, read_vector(particles.position, particles.count, index));
   s.fluctuation.set(i, read_vector(particles.fluctuation, particles.count, index));
-  set_local(s, i, local_flow(p, s.cell[i], s.clock[i]));
+  set_local(s, i, local_flow(p, records_of(p, s.cell[i]), s.clock[i]));
   s.mode[i] = RESTING;
+  if (particles.paused[index]) {
+    s.partner.set(i, s.position[i]);
+    s.position.set(i, read_vector(particles.goal, particles.count, index));
+    s.mode[i] = TRACKING;
+    s.nearest[i] = NEVER;
+    s.fruitless_hops[i] = 0;
+    particles.paused[index] = 0;
+  }
   if constexpr (LT_TALLY != TALLY_NONE) {
     s.weight[i] = particles.mass[index] * p.per_mass;
     s.birth[i] = particles.birth[index];
@@ -61,19 +72,25 @@ LT_INLINE void load(const Parameters& p, const Particles& particles, Lanes& s, i
 
 LT_INLINE void store(const Particles& particles, const Lanes& s, int i) {
   const i64 index = s.index[i];
-  LT_ASSERT(s.mode[i] == RESTING || s.mode[i] == GONE);
+  LT_ASSERT(!takes_time(s, i));
   LT_ASSERT(s.clock[i] >= particles.clock[index]);
   LT_ASSERT(is_finite(s.position[i]) && is_finite(s.fluctuation[i]));
   particles.draws[index] = s.draws[i];
   particles.clock[index] = s.clock[i];
   particles.cell[index] = s.mode[i] == GONE && s.link[i] <= FIRST_BOUNDARY ? boundary_of(s.link[i]) : s.cell[i];
-  write_vector(particles.position, particles.count, index, s.position[i]);
+  write_vector(particles.position, particles.count, index, choose(s.mode[i] == TRACKING, s.partner[i], s.position[i]));
+  if (s.mode[i] == TRACKING) {
+    write_vector(particles.goal, particles.count, index, s.position[i]);
+    particles.paused[index] = 1;
+  }
   write_vector(particles.fluctuation, particles.count, index, s.fluctuation[i]);
   if constexpr (LT_INERTIAL) write_vector(particles.velocity, particles.count, index, s.velocity[i]);
 }
 
+LT_INLINE double at_least_a_tick(double clock, double span) { return greater(span, fabs(clock) * LEAST_TICK); }
+
 // A time after `clock` by about `span`, even if that is below the clock's round-off.
-LT_INLINE double after(double clock, double span) { return clock + greater(span, fabs(clock) * LEAST_TICK); }
+LT_INLINE double after(double clock, double span) { return clock + at_least_a_tick(clock, span); }
 
 LT_INLINE void open_window(const Parameters& p, Lanes& s, int i) {
   const bool opens = s.mode[i] == RESTING;
@@ -89,7 +106,7 @@ LT_INLINE void open_window(const Parameters& p, Lanes& s, int i) {
   s.partner.set(i, choose(opens, s.position[i], s.partner[i]));
   s.substeps[i] = opens ? 0 : s.substeps[i];
   s.stalls[i] = opens ? 0 : s.stalls[i];
-  s.mode[i] = opens ? (LT_SCHEME == SCHEME_SINGLE_STEP ? UNSPLIT : WALKING) : s.mode[i];
+  s.mode[i] = opens ? (SINGLE_STEP ? UNSPLIT : WALKING) : s.mode[i];
 }
 
 LT_INLINE void set_noise(const Parameters& p, Lanes& s, int i, Noise noise) {
@@ -106,30 +123,48 @@ LT_INLINE void draw(const Parameters& p, Lanes& s, int i) {
   if constexpr (NOISY) set_noise(p, s, i, draw_noise(p.seed, s.id[i], s.draws[i]));
 }
 
-// The partner heads for the particle's mean position at the end of the window. The anticipating
+// The time that the partner aims ahead: to the window's end, unless the mean velocity would change much by then.
+template <class Record>
+LT_INLINE double span_of(const Lanes& s, int i, const Records<Record>& r) {
+  const double left = takes_time(s, i) ? s.window_end[i] - s.clock[i] : 0;
+  if constexpr (!LT_VARIES || SINGLE_STEP) return left;
+  float longest = longest_substep(r);
+  if constexpr (LT_INERTIAL) {
+    longest = lesser(longest, float(INERTIAL_REACH) / greater(reach_of(r.cell, narrow(mean_of(s, i))), TINY_SINGLE));
+  }
+  return lesser(left, at_least_a_tick(s.clock[i], longest));
+}
+
+// The partner heads for the particle's mean position at the end of the span. The anticipating
 // baseline lets it see the noise too, which is the mistake that the method avoids.
-LT_INLINE void aim(const Parameters& p, Lanes& s, int i) {
+template <class Record>
+LT_INLINE void aim(const Parameters& p, Lanes& s, int i, const Records<Record>& r) {
+  if constexpr (LT_VARIES) s.offset.set(i, offset_at(p, r, arm_to(r, s.partner[i]), s.clock[i], 0));
   if constexpr (LT_INERTIAL && WINDOWS) {
     s.window_end[i] = lesser(s.window_end[i], after(s.clock[i], inertial_window(p, s, i)));
   }
-  const double span = s.window_end[i] - s.clock[i];
-  freeze(p, s, i, span);
-  s.target.set(i, move<ANTICIPATING, false>(p, s, i, span));
+  s.span[i] = span_of(s, i, r);
+  freeze(p, s, i, r, s.span[i]);
+  const Move expected = move<ANTICIPATING, false>(p, s, i, s.span[i]);
+  s.target.set(i, expected.end);
+  if constexpr (LT_VARIES && !SINGLE_STEP) take_mean_from_middle(p, s, i, r, expected.carry);
 }
 
-// The first half of finding the exit. In an unsplit sub-step the partner stays where it is.
+// The first half of finding the exit. In an unsplit sub-step the partner stays where it is, and the planes only
+// measure the particle's own move.
 template <class Record>
 LT_INLINE void exit_by_planes(Lanes& s, int i, Record cell) {
   const bool searches = (s.mode[i] == WALKING) | (s.mode[i] == TRACKING);
-  const Vec track_end = choose(s.mode[i] == TRACKING, s.position[i], s.partner[i]);
-  const Vec target = choose(s.mode[i] == WALKING, s.target[i], track_end);
-  const PlaneVerdict verdict = test_planes(cell, s.partner[i], target);
-  s.target.set(i, target);
+  const Vec from = choose(searches, s.partner[i], s.position[i]);
+  const Vec to = choose(takes_time(s, i), s.target[i], s.position[i]);
+  const PlaneVerdict verdict = test_planes(cell, from, to);
+  const float slide = SINGLE_STEP ? 1.f : float(MOST_SLIDE) / greater(verdict.reach, float(MOST_SLIDE));
+  s.target.set(i, choose(searches, to, s.partner[i]));
   // The triangle test keeps the count of a final track's fruitless hops, so it must see them all, and every face.
   const int fruitless = (s.mode[i] == TRACKING) & ((verdict.clear ? verdict.fraction : verdict.through) == 0);
   s.clear[i] = searches ? verdict.clear & ~fruitless : 1;
   s.link[i] = searches ? verdict.link : NO_LINK;
-  s.fraction[i] = searches ? verdict.fraction : 1.f;
+  s.fraction[i] = searches ? verdict.fraction : slide;
   s.through[i] = greater(verdict.through, float(fruitless));
   s.reach[i] = verdict.reach;
   s.corner[i] = NO_CORNER;
@@ -179,7 +214,7 @@ LT_INLINE void exit_by_triangles(const Parameters& p, const Particles& particles
 }
 
 LT_INLINE void time_substep(Lanes& s, int i) {
-  const double duration = s.fraction[i] * (s.window_end[i] - s.clock[i]);
+  const double duration = s.fraction[i] * s.span[i];
   s.duration[i] = takes_time(s, i) ? duration : 0;
   LT_ASSERT(s.duration[i] >= 0);
 }
@@ -188,23 +223,25 @@ LT_INLINE void time_substep(Lanes& s, int i) {
 LT_INLINE void overshoot(const Parameters& p, Lanes& s, int i) {
   if (ANTICIPATING || !takes_time(s, i) || !ends_particles(fetch(rule_of(p, s.link[i]).kind))) return;
   const double fraction = s.fraction[i] + OVERSHOOT / greater(s.reach[i], float(LEAST_REACH));
-  s.duration[i] = lesser(fraction, 1.) * (s.window_end[i] - s.clock[i]);
+  s.duration[i] = lesser(fraction, 1.) * s.span[i];
 }
 
-LT_INLINE void advance(const Parameters& p, Lanes& s, int i) {
+LT_INLINE bool is_negligible(const Lanes& s, int i) { return float(s.fraction[i]) * s.reach[i] < float(NEGLIGIBLE); }
+
+template <class Record>
+LT_INLINE void advance(const Parameters& p, Lanes& s, int i, const Records<Record>& r) {
   const double h = s.duration[i];
-  const double span = s.window_end[i] - s.clock[i];
   const int counted = takes_time(s, i);
-  freeze(p, s, i, h);
+  freeze(p, s, i, r, h);
   move<true, true>(p, s, i, h);
-  const double clock = h < span ? lesser(s.clock[i] + h, s.window_end[i]) : s.window_end[i];
+  const double clock = h < s.window_end[i] - s.clock[i] ? lesser(s.clock[i] + h, s.window_end[i]) : s.window_end[i];
   s.clock[i] = counted ? clock : s.clock[i];
   s.draws[i] += counted;
   s.substeps[i] += counted;
-  const int stalls = float(s.fraction[i]) * s.reach[i] < float(NEGLIGIBLE) ? s.stalls[i] + 1 : 0;
-  s.stalls[i] = counted ? stalls : 0;
-  s.slide_time[i] = float(SLIDE) * float(span) / greater(s.reach[i], TINY_SINGLE);
-  thaw(p, s, i);
+  const int stalled = counted & int(is_negligible(s, i)) & (s.link[i] != NO_LINK);
+  s.stalls[i] = stalled ? s.stalls[i] + 1 : 0;
+  s.slide_time[i] = float(SLIDE) * float(s.span[i]) / greater(s.reach[i], TINY_SINGLE);
+  thaw(p, s, i, r);
 }
 
 LT_INLINE void move_partner(Lanes& s, int i) {
@@ -225,6 +262,7 @@ LT_INLINE void shorten_window(Lanes& s, int i) {
   if constexpr (WINDOWS) end = lesser(end, s.window_start[i] + s.window[i]);
   s.window_end[i] = greater(end, s.clock[i]);
   s.nearest[i] = takes_time(s, i) ? NEVER : s.nearest[i];
+  s.fruitless_hops[i] = takes_time(s, i) ? 0 : s.fruitless_hops[i];
 }
 
 // A window that is over gives way to its final track, and a track that found no exit is done.
@@ -232,7 +270,8 @@ LT_INLINE void shorten_window(Lanes& s, int i) {
 LT_INLINE void review_window(Lanes& s, int i) {
   const int moved = takes_time(s, i);
   const int stalled = s.stalls[i] >= STALLS_IN_A_ROW;
-  const int closes = moved & ((s.clock[i] >= s.window_end[i]) | (s.substeps[i] >= LONGEST_WINDOW));
+  const int closes =
+      moved & ((s.clock[i] >= s.window_end[i]) | (s.substeps[i] >= LONGEST_WINDOW) | (s.mode[i] == UNSPLIT));
   const int arrived = (s.mode[i] == TRACKING) & (s.link[i] == NO_LINK);
   static_assert(WALKING == 0 && UNSPLIT == 1 && RESTING == TRACKING + 1, "the next line counts on this order");
   s.mode[i] = greater(closes * TRACKING, moved ? stalled : s.mode[i] + arrived);
@@ -245,7 +284,11 @@ LT_INLINE void review_track(Lanes& s, int i, Record cell) {
   s.mode[i] = s.mode[i] == TRACKING ? next : s.mode[i];
 }
 
-// Whether the particle is done with this launch. It can stop only between windows.
-LT_INLINE bool stops(const Parameters& p, const Lanes& s, int i, i64 last_draw) {
-  return (s.mode[i] == GONE) | ((s.mode[i] == RESTING) & ((s.clock[i] >= p.until) | (s.draws[i] >= last_draw)));
+// Whether the particle is done with this launch, in which it has had this many turns. A track pauses only after a
+// plain gain, when its count of fruitless hops would start again anyway: so a pause changes no bit.
+LT_INLINE bool stops(const Parameters& p, const Lanes& s, int i, int turns) {
+  const bool rests = (s.mode[i] == RESTING) & ((s.clock[i] >= p.until) | (turns >= p.budget));
+  const bool gained = !is_negligible(s, i) & (s.fruitless_hops[i] < FREE_HOPS);
+  const bool pauses = (s.mode[i] == TRACKING) & (turns >= p.budget + GRACE) & gained;
+  return (s.mode[i] == GONE) | rests | pauses;
 }

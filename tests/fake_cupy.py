@@ -20,6 +20,7 @@ FUNCTIONS = {
     "bincount",
     "broadcast_to",
     "concatenate",
+    "empty_like",
     "flatnonzero",
     "stack",
     "take",
@@ -161,7 +162,9 @@ class RawModule:
             )
             for name, types in self.types.items()
         ]
-        self.library = load_library("\n".join([SHIM, code, *launchers]))
+        self.library = load_library(
+            "\n".join([SHIM, "#pragma GCC visibility push(hidden)", code, "#pragma GCC visibility pop", *launchers])
+        )
 
     def get_function(self, name):
         types = self.types[name]

@@ -147,7 +147,9 @@ def test_the_langevin_model_takes_two_thirds_of_k_from_the_pressure():
     k = 2 + mesh.cell_centers[:, 0]
     for holds_k, drift in (True, 0), (False, -2 / 3):
         flow = lt.Flow(mesh, 0, k, k / 3.125, pressure=2 * k / 3, pressure_holds_k=holds_k)
-        records = simulate(flow, lt.VolumeSource(1), model=lt.SimplifiedLangevin())._loop.engine.frames.current
+        records = simulate(
+            flow, lt.VolumeSource(1), model=lt.SimplifiedLangevin()
+        )._loop.engine.frames.current.coefficients
         np.testing.assert_allclose(records[:, 6], drift, atol=1e-6)
 
 
@@ -300,3 +302,28 @@ def test_the_langevin_model_asks_for_the_pressure(case):
 def test_too_many_particles_are_refused_at_once():
     with pytest.raises(lt.InputError, match=r"1,000,000,000,000 particles would need 95,000\.0 GB"):
         simulate(duct(), lt.VolumeSource(1e12))
+
+
+@pytest.mark.parametrize("diameter", [None, 1e-5])
+def test_an_inlet_returns_what_eddies_bring_to_it(backend, diameter):
+    flow = lt.Flow(duct().mesh, (1, 0, 0), sigma=0.5, timescale=0.5)
+    source = lt.PatchSource("xmin", 2000, diameter=diameter)
+    sim = simulate(flow, source, backend=backend, inertia=diameter and lt.Inertia(1000, gravity=(0, 0, 0)))
+    assert sim.run(0.5, 0.5).results().patch_mass["xmin"] <= (2e-3 if diameter else 0)
+    still = simulate(lt.Flow(flow.mesh, 0, sigma=0.5, timescale=0.5), lt.PatchSource("xmin", 2000), backend=backend)
+    assert still.run(0.5, 0.5).results().patch_mass["xmin"] > 0.4
+
+
+def test_a_drop_that_is_thrown_against_the_flow_leaves(backend):
+    flow = lt.Flow(duct().mesh, (1, 0, 0), sigma=0.5, timescale=0.5)
+    source = lt.PointSource((0.2, 0.5, 0.5), 50, velocity=(-5, 0, 0), diameter=1e-3)
+    sim = simulate(flow, source, backend=backend, inertia=lt.Inertia(1000))
+    assert sim.run(0.2, 0.2).results().patch_mass["xmin"] == pytest.approx(1)
+
+
+def test_a_tracer_mixes_to_one_mass_fraction(backend):
+    mesh, count = lt.Mesh.box([0, 1], [0, 1], np.linspace(0, 1, 21)), 1000 if backend == "numpy" else 20_000
+    density = 1.2 / (1 + 3 * mesh.cell_centers[:, 2])
+    sim = simulate(lt.Flow(mesh, 0, sigma=0.5, timescale=0.3, density=density), lt.VolumeSource(count), backend=backend)
+    hot = (sim.run(8, 8).particles.cell >= 10).mean()
+    assert hot == pytest.approx(density[10:].sum() / density.sum(), abs=4.5 * 0.5 / np.sqrt(count))

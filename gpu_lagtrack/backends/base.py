@@ -9,6 +9,7 @@ import numpy as np
 from ..base import checks
 from ..base.arrays import Array, is_on_device, to_host
 from ..base.layout import PARAMETERS, PARTICLES, Features, Struct
+from ..base.stops import StopRequest, never
 
 Kernel = Literal["advance", "release", "rebase"]
 Block = dict[str, Array]  # some particles: an array for each of layout.PARTICLE_FIELDS
@@ -19,7 +20,8 @@ class Backend(ABC):
     """Arrays live where the backend computes. NumPy's functions work on them in either place."""
 
     name: str
-    budget = 2**14  # sub-steps of one particle in one launch
+    budget = 2**12  # turns of one particle in one launch
+    asked_to_stop: StopRequest = staticmethod(never)  # a long launch then leaves the particles it has not begun
     features: Features
 
     def specialise(self, features: Features) -> None:

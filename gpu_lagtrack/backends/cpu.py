@@ -9,6 +9,7 @@ from .base import Backend, Block, Kernel, Parameters, pack_arguments
 from .compiler import load_library
 from .kernel_source import kernel_source
 
+POLL_SECONDS = 0.1
 PARTICLES_PER_THREAD = 256  # fewer do not pay for a thread
 
 
@@ -46,6 +47,8 @@ class CpuBackend(Backend):
             return
         with ThreadPoolExecutor(threads) as pool:
             try:
-                wait([pool.submit(function, *arguments) for _ in range(threads)])
+                running = [pool.submit(function, *arguments) for _ in range(threads)]
+                while wait(running, POLL_SECONDS).not_done and not self.asked_to_stop():
+                    pass
             finally:
-                cursor.value = count  # after Ctrl-C the threads finish what they hold and stop
+                cursor.value = count  # after a stop the threads finish what they hold and stop

@@ -23,6 +23,26 @@ def cross(a: Array, b: Array) -> Array:
     return np.moveaxis(np.stack(parts), 0, -1)
 
 
+def outer(a: Array, b: Array) -> Array:
+    """The matrices ``a b'`` of rows of vectors."""
+    product: Array = a[..., :, None] * b[..., None, :]
+    return product
+
+
+def rotate(matrices: Array, vectors: Array) -> Array:
+    """Each vector times its own matrix, or times one for all; the matrices need not be rotations."""
+    product: Array = np.einsum("...ij,...j->...i", matrices, vectors)
+    return product
+
+
+def inverse_and_determinant(matrices: Array) -> tuple[Array, Array]:
+    """Of 3 x 3 matrices, several times faster than LAPACK. The inverse of a singular one is meaningless."""
+    rows = np.ascontiguousarray(np.moveaxis(matrices, 0, 2)).transpose(0, 2, 1)
+    columns = [cross(rows[k - 2], rows[k - 1]) for k in range(3)]
+    determinant = dot(rows[0], columns[0])
+    return np.stack(columns, axis=2) / np.where(determinant == 0, 1, determinant)[:, None, None], determinant
+
+
 def take_vectors(vectors: Array, rows: Array) -> Array:
     """``vectors[rows]``, with each component contiguous."""
     return np.moveaxis(np.stack([vectors[:, axis][rows] for axis in range(3)]), 0, -1)
@@ -59,10 +79,16 @@ def next_in_ring(values: Array, offsets: Array) -> Array:
 
 
 def sum_by(group: Array, values: Array, size: int) -> Array:
-    """Sum scalars or rows by their group number."""
+    """Sum scalars, rows or matrices by their group number."""
     if values.ndim == 1:
         return np.bincount(group, weights=values, minlength=size)
     return np.stack([sum_by(group, values[:, i], size) for i in range(values.shape[1])], axis=1)
+
+
+def sum_of_outer(group: Array, a: Array, b: Array, size: int) -> Array:
+    """``sum_by(group, outer(a, b), size)``, without the large array."""
+    first, second = np.ascontiguousarray(a.T), np.ascontiguousarray(b.T)
+    return np.stack([sum_by(group, x * y, size) for x in first for y in second], axis=1).reshape(size, 3, 3)
 
 
 def chunks(total: int, size: int) -> Iterator[slice]:

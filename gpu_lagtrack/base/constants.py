@@ -28,12 +28,23 @@ MOST_SLACK = 1e-3  # in cell sizes: the mismatch that is allowed between periodi
 NEGLIGIBLE = 2e-3  # a sub-step this short, in half-widths of the cell, is a stall
 STALLS_IN_A_ROW = 3  # a path through the corner of a hexahedron makes two
 SLIDE = 0.125  # in half-widths: the unsplit sub-step that ends a stall; at 0.5, laminar paths end 2 cells off
+MOST_SLIDE = 0.5  # in half-widths: it is timed in the cell before, so in a much faster one it is cut to this
 OVERSHOOT = 1e-4  # in half-widths: carries a deterministic particle past an open face, and past round-off
 LEAST_REACH = 1e-9  # in half-widths: keeps the overshoot of a particle at rest finite
 LEAST_TICK = 2.0**-44  # of the clock's reading: 256 roundings, so that a share of a window still moves the clock
-LONGEST_WINDOW = 1024  # sub-steps; a launch can pause only between windows
+LONGEST_WINDOW = 1024  # sub-steps, so that a launch can pause
+GRACE = 2 * LONGEST_WINDOW  # turns past a launch's budget, after which even a final track pauses
 WINDOWS_PER_FRAME = 8  # between two times of an unsteady flow: the midpoint rule then errs less than their blend
 NEGLIGIBLE_SPREAD = 0.1  # a random displacement of this many cell sizes needs no shorter window
+
+# The mean velocity inside a cell.
+SLOPED_TRIES = 1  # for the middle of a sub-step. Second order: turbulence hides the rest
+CURVED_TRIES = 3  # a laminar path round a vortex then drifts by 1e-6 of its radius in a sub-step
+INERTIAL_REACH = 3.0  # in half-widths: an inertial partner aims no further than just past its cell
+
+# Open faces.
+LEAST_INFLOW = 1e-3  # of the mean speed: less is the error of a flow along the face
+BEYOND_EDDIES = 4.0  # deviations: eddies give a particle more only once in 30,000 times
 
 # Turbulence.
 LAMINAR_RATE = 1e30  # stands for 1 / T_L where T_L = 0

@@ -125,6 +125,7 @@ RULE = Struct(
     int kind
     int pair             // which periodic pair
     int turn             // +1 or -1: the way through the pair
+    int returns_eddies   // an open face does, where the flow enters
     double restitution
     double tangential    // share of the tangential velocity that a rebound keeps
     double rotation[9]
@@ -134,7 +135,7 @@ RULE = Struct(
 COEFFICIENTS = Struct(
     "Coefficients",
     """
-    double mean[3]
+    double mean[3]       // at the cell's anchor
     float drift[3]
     float rate           // 1 / T_L; LAMINAR_RATE where T_L = 0
     float sigma
@@ -144,6 +145,26 @@ COEFFICIENTS = Struct(
     """,
     "du = -(u - drift) * rate * dt + sigma * sqrt(2 * rate) * dW, for the fluctuation u = U - mean.",
 )
+SLOPED = Struct(
+    "Sloped",
+    """
+    float gradient[9]    // by rows: of the velocity's x, y and z
+    float longest        // sub-step, over which the velocity changes little
+    float unused[6]
+    """,
+    "The variation of the mean velocity about the anchor, of degree 1: for turbulence, which hides small errors.",
+)
+CURVED = Struct(
+    "Curved",
+    """
+    double gradient[9]
+    double curvature[18] // by rows: the factors of xx, yy, zz, xy, yz, xz
+    float longest
+    float unused[9]
+    """,
+    "Of degree 2: for laminar flow, where errors add up. Single precision would steer paths out of thin, tilted cells.",
+)
+VARIATIONS = {1: SLOPED, 2: CURVED}
 
 # Vectors are stored as (3, count), so that neighbouring threads read neighbouring words.
 PARTICLE_FIELDS = {
@@ -163,7 +184,14 @@ PARTICLE_FIELDS = {
 }
 PARTICLES = Struct(
     "Particles",
-    "\n".join(["i64 count", *(f"{c_type}* {name}" for name, (c_type, _) in PARTICLE_FIELDS.items())]),
+    "\n".join(
+        [
+            "i64 count",
+            *(f"{c_type}* {name}" for name, (c_type, _) in PARTICLE_FIELDS.items()),
+            "u8* paused  // in a final track, between two launches; `position` is then the partner's",
+            "double* goal  // of a paused track",
+        ]
+    ),
 )
 PARAMETERS = Struct(
     "Parameters",
@@ -178,6 +206,8 @@ PARAMETERS = Struct(
     const Rule* rules
     const Coefficients* flow         // at frame_start
     const Coefficients* next_flow    // at frame_end
+    const void* variation            // Sloped or Curved, by the run's degree
+    const void* next_variation
     const double* size_edges
     u64* counters
     u64* low                         // tallies are 128-bit integers, in two arrays
@@ -211,12 +241,12 @@ PARAMETERS = Struct(
     int linear_drag
     int crossing_trajectories
     int size_classes
-    int budget                       // sub-steps of one particle in one launch
+    int budget                       // turns of one particle in one launch
     int patience                     // fruitless hops before a particle counts as lost
     int shared                       // whether other threads add to the tallies
     """,
 )
-STRUCTS = CELL, FACE, SIDE, BOUNDARY_FACE, RULE, COEFFICIENTS, PARTICLES, PARAMETERS
+STRUCTS = CELL, FACE, SIDE, BOUNDARY_FACE, RULE, COEFFICIENTS, SLOPED, CURVED, PARTICLES, PARAMETERS
 
 
 @dataclass(frozen=True)
@@ -231,6 +261,7 @@ class Features:
     unsteady: bool = False
     tally: Tallied = Tallied.NONE
     inertial: bool = False
+    degree: int = 1  # of the mean velocity inside a cell
 
     def particle_fields(self) -> dict[str, tuple[str, int]]:
         """NumPy type and width of each array that a particle has in this run."""

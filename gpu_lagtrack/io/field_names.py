@@ -47,6 +47,7 @@ def assemble_flow(
     options: ReadOptions,
     time: float | None,
     kinematic: bool | None = None,
+    **on_faces: Array | None,
 ) -> Flow:
     """``kinematic`` says whether the pressure is divided by the density, if the file tells."""
     names: dict[str, Any] = dict(options.fields)
@@ -72,11 +73,9 @@ def assemble_flow(
         values["density"] = np.array(options.density)
     if kinematic is None and "pressure" in values:
         kinematic = names["pressure"] == "p" and "density" not in names and bool(np.median(values["pressure"]) < 1e4)
-    if kinematic or "pressure" not in values:
-        values.pop("density", None)
-    elif "density" not in values:
-        del values["pressure"]  # in Pa: of no use without a density
-    return Flow(mesh, **values, time=time)  # type: ignore[arg-type]
+    if not kinematic and "density" not in values:
+        values.pop("pressure", None)  # in Pa: of no use without a density
+    return Flow(mesh, **values, **on_faces, pressure_is_kinematic=bool(kinematic), time=time)  # type: ignore[arg-type]
 
 
 def _roles_to_find(options: ReadOptions) -> list[str]:

@@ -90,21 +90,34 @@ class VolumeSampler:
 
 
 class FaceSampler:
-    """Over boundary faces, with a density that is constant on each."""
+    """Over boundary faces, with a density that is constant on each, times a ``profile(faces, points)`` if given.
 
-    def __init__(self, mesh: Mesh, faces: Array, density: Array) -> None:
+    The profile is taken as linear on each triangle: a mixture of three that each peak at one vertex.
+    """
+
+    def __init__(
+        self, mesh: Mesh, faces: Array, density: Array, profile: Callable[[Array, Array], Array] | None
+    ) -> None:
         fan = mesh.shape.fans(faces)
         doubled = cross(fan.start - fan.center, fan.end - fan.center)
         area = norm(doubled) * (dot(doubled, mesh.face_normals[faces[fan.row]]) > 0)
         weight = density * mesh.face_areas[faces] / np.maximum(sum_by(fan.row, area, len(faces)), 1e-300)
-        self.mesh, self.faces, self.corners = mesh, faces[fan.row], fan.corner
-        self.cumulative = np.cumsum(area * weight[fan.row])
+        self.mesh, self.faces, self.corners, self.peaked = mesh, faces[fan.row], fan.corner, profile is not None
+        weights = (area * weight[fan.row])[:, None]
+        if profile is not None:
+            vertices = fan.center, fan.start, fan.end
+            weights = weights * np.stack([profile(self.faces, vertex).clip(0) for vertex in vertices], axis=1)
+        self.cumulative = np.cumsum(weights)
 
     def __call__(self, seed: int, ids: Array) -> tuple[Array, Array]:
         share, (u, v, _) = _fine_uniform(seed, ids)
-        triangle = _choose(self.cumulative, share)
+        triangle, peak = np.divmod(_choose(self.cumulative, share), 3 if self.peaked else 1)
         faces = self.faces[triangle]
         vertices = self.mesh.shape.triangle(faces, self.corners[triangle])
+        if self.peaked:
+            first, second, third = (np.stack(vertices)[(peak + k) % 3, np.arange(len(ids))] for k in range(3))
+            vertices = first, second, third
+            u = (0.5 + np.sin(np.arcsin(2 * u - 1) / 3)) ** 2  # the way from the peak has the density 6 s (1 - s)
         points, cells = _on_triangles(vertices, u, v), self.mesh.owner[faces]
         # The fan of a concave face reaches beyond it.
         rows = np.flatnonzero(self.mesh.shape.faces["slope"][faces] == FOLDED)

@@ -16,6 +16,7 @@ from ..mesh.mesh import Mesh
 
 C_MU = 0.09
 DEFAULT_C0 = 3.5
+FASTEST = 1e5  # m/s: ten times the speed of a re-entry, so only a solver that diverged gives more
 ROUND_OFF = 1e-8  # a negative value this small, relative to the field's largest, counts as zero
 
 
@@ -33,13 +34,16 @@ class Flow:
         pressure: Kinematic (m2/s2), or in Pa if `density` is given. Only `SimplifiedLangevin` uses it.
         sigma: The standard deviation of one velocity component (m/s).
         timescale: The Lagrangian time scale, T_L (s).
-        density: Of the fluid (kg/m3).
+        density: Of the fluid (kg/m3). Where it varies, a tracer mixes to one mass fraction.
+        flux: The solver's volume flux through each face, along `mesh.face_normals` (m3/s). Default: reconstructed.
+        wall_velocity: On each of `mesh.boundary_faces` (m/s), or NaN where it is not known.
         pressure_holds_k: Whether the pressure includes 2k/3, as an eddy-viscosity solver's does.
+        pressure_is_kinematic: Whether it is so even though `density` is given.
         time: The solver's time (s), for information.
 
     Attributes:
         fields: The cell arrays that were given, by name.
-        mesh, time: As above.
+        mesh, flux, wall_velocity, time: As above.
     """
 
     def __init__(
@@ -54,7 +58,10 @@ class Flow:
         sigma: ArrayLike | None = None,
         timescale: ArrayLike | None = None,
         density: ArrayLike | None = None,
+        flux: ArrayLike | None = None,
+        wall_velocity: ArrayLike | None = None,
         pressure_holds_k: bool = True,
+        pressure_is_kinematic: bool = False,
         time: float | None = None,
     ) -> None:
         if not isinstance(mesh, Mesh):
@@ -73,6 +80,10 @@ class Flow:
             for name, value in given.items()
             if value is not None or name == "velocity"
         }
+        self.pressure_is_kinematic = pressure_is_kinematic or density is None
+        self.flux = None if flux is None else _face_field("flux", flux, (mesh.n_faces,))
+        walls = len(mesh.boundary_faces), 3
+        self.wall_velocity = None if wall_velocity is None else _face_field("wall_velocity", wall_velocity, walls)
 
     @property
     def velocity(self) -> Array:
@@ -113,13 +124,22 @@ class Flow:
         Args:
             mesh: From `Mesh.with_patch`.
         """
-        return Flow(mesh, **self.fields, pressure_holds_k=self.pressure_holds_k, time=self.time)
+        return Flow(
+            mesh,
+            **self.fields,
+            flux=self.flux,
+            wall_velocity=self.wall_velocity,
+            pressure_holds_k=self.pressure_holds_k,
+            pressure_is_kinematic=self.pressure_is_kinematic,
+            time=self.time,
+        )
 
     def digest(self) -> str:
         state = hashlib.sha256(str(self.pressure_holds_k).encode())
-        for name, values in self.fields.items():
-            state.update(name.encode())
-            state.update(to_host(values).tobytes())
+        for name, values in (self.fields | {"flux": self.flux, "wall_velocity": self.wall_velocity}).items():
+            if values is not None:
+                state.update(name.encode())
+                state.update(to_host(values).tobytes())
         return state.hexdigest()
 
     def __repr__(self) -> str:
@@ -176,6 +196,21 @@ def check_same_mesh(flow: Flow, mesh: Mesh, what: str) -> None:
         raise InputError(f"{what} is on another mesh. Moving and changing meshes are not supported.")
 
 
+def check_speeds(flow: Flow) -> None:
+    """Tracking through a diverged result would take for ever, and mean nothing."""
+    speeds = {"mean speed": np.sqrt((flow.velocity**2).sum(axis=1))}
+    if flow.k is not None:
+        speeds["turbulent speed, sqrt(2k/3),"] = np.sqrt(flow.k * (2 / 3))
+    for name, speed in speeds.items():
+        if float(speed.max()) > FASTEST:
+            cell = int(speed.argmax())
+            raise InputError(
+                f"The {name} is {float(speed[cell]):.3g} m/s in cell {cell}, at "
+                f"{format_point(flow.mesh.cell_centers[cell])}. No converged result has more than {FASTEST:g}. "
+                "Take a time at which the solver had converged, and check the field's unit."
+            )
+
+
 def dissipation(fields: dict[str, Array]) -> Array:
     return fields["epsilon"] if "epsilon" in fields else C_MU * fields["k"] * fields["omega"]
 
@@ -186,8 +221,8 @@ def divide(a: Array, b: Array) -> Array:
     return quotient
 
 
-def _cell_field(mesh: Mesh, name: str, given: Any) -> Array:
-    shape = (mesh.n_cells, 3) if name == "velocity" else (mesh.n_cells,)
+def _shaped(name: str, given: Any, shape: tuple[int, ...], rows: str) -> Array:
+    """A copy in double precision, where the values are."""
     values: Array
     if is_on_device(given):
         import cupy
@@ -200,10 +235,24 @@ def _cell_field(mesh: Mesh, name: str, given: Any) -> Array:
             raise InputError(f"Field '{name}' must be an array of numbers: {error}") from None
     if values.shape not in (shape, shape[1:], ()):
         raise InputError(
-            f"Field '{name}' has the shape {values.shape}, and the mesh has {mesh.n_cells} cells. "
-            f"Give an array of shape {shape}, or one value for all cells."
+            f"Field '{name}' has the shape {values.shape}, and the mesh has {shape[0]} {rows}. "
+            f"Give an array of shape {shape}, or one value for all {rows}."
         )
-    values = values if values.shape == shape else np.broadcast_to(values, shape).copy()
+    return values if values.shape == shape else np.broadcast_to(values, shape).copy()
+
+
+def _face_field(name: str, given: Any, shape: tuple[int, ...]) -> Array:
+    on_walls = name == "wall_velocity"
+    values = _shaped(name, given, shape, "boundary faces" if on_walls else "faces")
+    bad = np.abs(values) >= 1e30 if on_walls else ~(np.abs(values) < 1e30)
+    if bad.any():
+        row = int(bad.reshape(shape[0], -1).any(axis=1).argmax())
+        raise InputError(f"Field '{name}' is {to_host(values[row])} in row {row}. Mend the field, or leave it out.")
+    return values
+
+
+def _cell_field(mesh: Mesh, name: str, given: Any) -> Array:
+    values = _shaped(name, given, (mesh.n_cells, 3) if name == "velocity" else (mesh.n_cells,), "cells")
 
     def refuse(bad: Array, fault: str) -> None:
         if bad.any():

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ..base import checks
 from ..base.arrays import Array
 from ..errors import InputError
-from .flow import DEFAULT_C0, dissipation
+from .flow import DEFAULT_C0, Flow, dissipation
 
 LONGEST_TIMESCALE = 1e12  # stands in for the infinite one where epsilon is 0
 
@@ -46,10 +46,13 @@ class WellMixed:
     def __post_init__(self) -> None:
         checks.positive("c0", self.c0)
 
-    def langevin(self, fields: dict[str, Array], gradients: Gradients, pressure_holds_k: bool) -> Langevin:
+    def langevin(self, fields: dict[str, Array], gradients: Gradients, flow: Flow) -> Langevin:
         sigma = _spread(fields)
         timescale = _timescale(fields, 4 / (3 * self.c0))
-        return Langevin(timescale, sigma, sigma, list(sigma * gradients.gauss(sigma).T))
+        acceleration = sigma * gradients.gauss(sigma).T
+        if "density" in fields:  # a tracer mixes to one mass fraction
+            acceleration = acceleration + sigma**2 * gradients.gauss(np.log(fields["density"])).T
+        return Langevin(timescale, sigma, sigma, list(acceleration))
 
 
 @dataclass(frozen=True)
@@ -71,15 +74,17 @@ class SimplifiedLangevin:
             vector = checks.vector("driving_acceleration", self.driving_acceleration)
             object.__setattr__(self, "driving_acceleration", tuple(vector.tolist()))
 
-    def langevin(self, fields: dict[str, Array], gradients: Gradients, pressure_holds_k: bool) -> Langevin:
+    def langevin(self, fields: dict[str, Array], gradients: Gradients, flow: Flow) -> Langevin:
         sigma = spread = _spread(fields)
         push = 0 * fields["velocity"].T
         if "pressure" in fields:
-            push = -gradients.least_squares(fields["pressure"]).T / fields.get("density", 1.0)
+            push = -gradients.least_squares(fields["pressure"]).T / (
+                1.0 if flow.pressure_is_kinematic else fields["density"]
+            )
         if "k" in fields:
             self._check_pressure(fields)
             sigma = np.sqrt(fields["k"] * (self.c0 / (1 + 1.5 * self.c0)))
-            if pressure_holds_k:
+            if flow.pressure_holds_k:
                 push = push + gradients.least_squares(spread**2).T
         driving = np.zeros(3) if self.driving_acceleration is None else np.asarray(self.driving_acceleration)
         acceleration = [push[axis] + float(driving[axis]) for axis in range(3)]

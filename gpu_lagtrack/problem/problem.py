@@ -20,6 +20,8 @@ from .models import Model, SimplifiedLangevin, WellMixed
 from .sources import Source
 
 SCHEMES = {scheme.name.lower().replace("_", "-"): scheme for scheme in Scheme}
+INTERPOLATIONS = ("linear", "constant")
+EDITION = 2
 MOST_SOURCES = 2**16
 
 
@@ -30,12 +32,14 @@ class Problem:
     model: Model
     boundaries: Mapping[str, Boundary]
     scheme: str
+    interpolation: str
     seed: int
     start: float
     window: float
     inertia: Inertia | None
     decay_rate: float
     tally: Tally | None
+    edition: int = EDITION  # of the physics: see editions.py
 
     def __post_init__(self) -> None:
         expected: dict[str, tuple[Any, str]] = {
@@ -55,6 +59,7 @@ class Problem:
                 f"Two sources have the name '{names.most_common(1)[0][0]}'. To tally them apart, rename one."
             )
         checks.choice("scheme", self.scheme, SCHEMES)
+        checks.choice("interpolation", self.interpolation, INTERPOLATIONS)
         if isinstance(self.flow, FlowSeries):
             checks.number("start, in this unsteady flow,", self.start, *self.flow.times[[0, -1]])
 

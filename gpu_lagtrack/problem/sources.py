@@ -3,7 +3,7 @@
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, TypedDict, Unpack
+from typing import Any, NamedTuple, TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,12 +11,26 @@ from numpy.typing import ArrayLike
 from ..base import checks
 from ..base.arrays import Array, dot, format_point, to_host
 from ..errors import InputError
+from ..mesh.mesh import Mesh
 from ..mesh.sampling import FaceSampler, RegionSampler, VolumeSampler
 from .flow import Flow
 from .sizes import Distribution, SizeList, Sizes
 
 # From the seed, particle ids and their numbers within the source, to local positions and cells.
 Placer = Callable[[int, Array, Array], tuple[Array, Array]]
+# The inward velocity at local points on boundary faces.
+Inflow = Callable[[Array, Array], Array]
+
+
+class Site(NamedTuple):
+    """Where sources release: the flow at the start, and its ``inflow`` if that varies over a face."""
+
+    flow: Flow
+    inflow: Inflow | None
+
+    @property
+    def mesh(self) -> Mesh:
+        return self.flow.mesh
 
 
 class Release(TypedDict, total=False):
@@ -76,7 +90,7 @@ class Source(ABC):
             raise InputError(f"count is {self.count}, fewer than the {len(self.sizes.diameters)} diameters listed.")
 
     @abstractmethod
-    def placer(self, flow: Flow) -> Placer:
+    def placer(self, site: Site) -> Placer:
         """Check the source against the flow's mesh, and prepare to place its particles."""
 
     def __repr__(self) -> str:
@@ -100,10 +114,10 @@ class PointSource(Source):
         self.position = checks.vector("position", position)
         super().__init__(count, release)
 
-    def placer(self, flow: Flow) -> Placer:
+    def placer(self, site: Site) -> Placer:
         cell, point = (
-            locate_all(flow, self.position[None], "The source's position"),
-            self.position - flow.mesh.origin,
+            locate_all(site.mesh, self.position[None], "The source's position"),
+            self.position - site.mesh.origin,
         )
         return lambda seed, ids, rows: (np.tile(point, (len(ids), 1)), np.repeat(cell, len(ids)))
 
@@ -119,8 +133,8 @@ class VolumeSource(Source):
     def __init__(self, count: float, **release: Unpack[Release]) -> None:
         super().__init__(count, release)
 
-    def placer(self, flow: Flow) -> Placer:
-        sample = VolumeSampler(flow.mesh)
+    def placer(self, site: Site) -> Placer:
+        sample = VolumeSampler(site.mesh)
         return lambda seed, ids, rows: sample(seed, ids)
 
 
@@ -139,11 +153,11 @@ class BoxSource(Source):
             raise InputError(f"The box's upper corner {format_point(self.upper)} is below its lower one. Swap them.")
         super().__init__(count, release)
 
-    def placer(self, flow: Flow) -> Placer:
-        lower = np.maximum(self.lower, np.minimum(flow.mesh.bounds[0], self.upper))
-        upper = np.minimum(self.upper, np.maximum(flow.mesh.bounds[1], self.lower))
+    def placer(self, site: Site) -> Placer:
+        lower = np.maximum(self.lower, np.minimum(site.mesh.bounds[0], self.upper))
+        upper = np.minimum(self.upper, np.maximum(site.mesh.bounds[1], self.lower))
         what = f"The box from {format_point(self.lower)} to {format_point(self.upper)}"
-        sample = RegionSampler(flow.mesh, lambda u: lower + u * (upper - lower), what)
+        sample = RegionSampler(site.mesh, lambda u: lower + u * (upper - lower), what)
         return lambda seed, ids, rows: sample(seed, ids)
 
 
@@ -160,16 +174,16 @@ class SphereSource(Source):
         self.center, self.radius = checks.vector("center", center), checks.positive("radius", radius)
         super().__init__(count, release)
 
-    def placer(self, flow: Flow) -> Placer:
-        lower = np.maximum(self.center - self.radius, flow.mesh.bounds[0])
-        upper = np.minimum(self.center + self.radius, flow.mesh.bounds[1])
+    def placer(self, site: Site) -> Placer:
+        lower = np.maximum(self.center - self.radius, site.mesh.bounds[0])
+        upper = np.minimum(self.center + self.radius, site.mesh.bounds[1])
 
         def place(u: Array) -> Array:
             points = lower + u * (upper - lower)
             in_ball = dot(points - self.center, points - self.center) <= self.radius**2
             return np.where(in_ball[:, None], points, np.inf)
 
-        sample = RegionSampler(flow.mesh, place, f"The sphere at {format_point(self.center)}")
+        sample = RegionSampler(site.mesh, place, f"The sphere at {format_point(self.center)}")
         return lambda seed, ids, rows: sample(seed, ids)
 
 
@@ -187,15 +201,16 @@ class PatchSource(Source):
         self.patch, self.by = patch, checks.choice("weighting (by)", by, ("area", "flux"))
         super().__init__(count, release)
 
-    def placer(self, flow: Flow) -> Placer:
-        mesh, faces = flow.mesh, flow.mesh.patch(self.patch)
+    def placer(self, site: Site) -> Placer:
+        mesh, faces = site.mesh, site.mesh.patch(self.patch)
+        if not len(faces):
+            raise InputError(f"Patch '{self.patch}' has no faces. Use another patch.")
         density = np.ones(len(faces))
-        if self.by == "flux":
-            density = (-dot(to_host(flow.velocity)[mesh.owner[faces]], mesh.face_normals[faces])).clip(0)
-        if not density.any():
-            fault = "no inflow. Use by='area', or" if len(faces) else "no faces. Use"
-            raise InputError(f"Patch '{self.patch}' has {fault} another patch.")
-        sample = FaceSampler(mesh, faces, density)
+        if self.by == "flux" and site.inflow is None:
+            density = (-dot(to_host(site.flow.velocity)[mesh.owner[faces]], mesh.face_normals[faces])).clip(0)
+        sample = FaceSampler(mesh, faces, density, site.inflow if self.by == "flux" else None)
+        if not sample.cumulative[-1] > 0:
+            raise InputError(f"Patch '{self.patch}' has no inflow. Use by='area', or another patch.")
         return lambda seed, ids, rows: sample(seed, ids)
 
 
@@ -241,18 +256,17 @@ class Seeds(Source):
             raise InputError(f"{name} has the shape {values.shape}, and there are {self.count} positions.")
         return np.broadcast_to(values, (self.count, *shape))
 
-    def placer(self, flow: Flow) -> Placer:
-        cells = locate_all(flow, self.positions, "Seed")
-        return lambda seed, ids, rows: (self.positions[rows] - flow.mesh.origin, cells[rows])
+    def placer(self, site: Site) -> Placer:
+        cells = locate_all(site.mesh, self.positions, "Seed")
+        return lambda seed, ids, rows: (self.positions[rows] - site.mesh.origin, cells[rows])
 
 
-def locate_all(flow: Flow, points: Array, what: str) -> Array:
-    cells = flow.mesh.locate(points)
+def locate_all(mesh: Mesh, points: Array, what: str) -> Array:
+    cells = mesh.locate(points)
     if (cells < 0).any():
         first = int(cells.argmin())
         which = f" {first} (of {np.count_nonzero(cells < 0)} outside, counting from 0) at" if len(points) > 1 else ""
         raise InputError(
-            f"{what}{which} {format_point(points[first])} is outside the mesh, or inside a solid. "
-            f"{flow.mesh.extent_note()}"
+            f"{what}{which} {format_point(points[first])} is outside the mesh, or inside a solid. {mesh.extent_note()}"
         )
     return cells

@@ -6,15 +6,16 @@ from pathlib import Path
 from typing import Any
 
 from ..base.arrays import Array
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..io.writers import hdf5
+from ..problem.editions import as_first_edition
 from ..problem.flow import FlowSeries
 from ..problem.problem import as_json
 from ..tracking.run_loop import RunLoop
 from ..tracking.saved_state import SavedState
 
 NAME = "checkpoint.h5"
-VERSION = 1
+VERSION = 2
 
 
 def fingerprint(loop: RunLoop, run: dict[str, Any]) -> dict[str, Any]:
@@ -53,6 +54,18 @@ def save(loop: RunLoop, path: Path, identity: dict[str, Any]) -> None:
 def stored_identity(path: Path) -> dict[str, Any]:
     with hdf5.reading(path, "checkpoint", VERSION) as (_, info):
         return dict(info["identity"])
+
+
+def adopt_edition(loop: RunLoop, path: Path) -> None:
+    """Begin again with the physics of the checkpoint's run, if that is older."""
+    identity = stored_identity(path)
+    if identity.get("edition", 1) < loop.problem.edition:
+        if loop.team.rank == 0:
+            warn(
+                f"{path} was begun by an earlier release, and goes on with its physics and defaults. "
+                "For the present ones, start again with --overwrite."
+            )
+        loop.begin(as_first_edition(loop.problem, identity))
 
 
 def restore(loop: RunLoop, path: Path, identity: dict[str, Any]) -> None:

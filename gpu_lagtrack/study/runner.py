@@ -2,15 +2,12 @@
 
 import os
 import signal
-import threading
 import time as wall
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from ..base import checks
 from ..base.ranks import world
+from ..base.stops import stop_requests
 from ..errors import InputError, InterruptedRunError
 from ..results.results import Results
 from ..simulation import Simulation, run_loop_of
@@ -69,13 +66,15 @@ def run_study(
             else dt * max(1, round((until - start) / dt / DEFAULT_SAMPLES))
         )
     run = {"dt": dt, "every": every, "snapshots": snapshots, "until": until if loop.options.batch_size else None}
+    if resuming:
+        checkpoint.adopt_edition(loop, path)
     identity = checkpoint.fingerprint(loop, run)
     if resuming:
         checkpoint.restore(loop, path, identity)
     team.on_root(lambda: clear(folder, keep_whole=resuming))
     output, saved_at = Output(loop, folder, snapshots), -float("inf")
 
-    with _stop_requests() as stops:
+    with stop_requests(signal.SIGINT, signal.SIGTERM) as asked_to_stop:
 
         def watch(sampled: bool) -> None:
             nonlocal saved_at
@@ -84,10 +83,14 @@ def run_study(
             stopping, due = map(
                 any,
                 zip(
-                    *team.gather((bool(stops), wall.monotonic() - saved_at >= checkpoint_interval)),
+                    *team.gather((asked_to_stop(), wall.monotonic() - saved_at >= checkpoint_interval)),
                     strict=True,
                 ),
             )
+            if stopping and loop.engine.mover.has_paused_tracks():  # which no checkpoint can hold
+                raise InterruptedRunError(
+                    f"Stopped. With --resume the run goes on from its last checkpoint in {folder}."
+                )
             if stopping or due:
                 checkpoint.save(loop, path, identity)
                 saved_at = wall.monotonic()
@@ -100,7 +103,7 @@ def run_study(
         if not resuming:
             watch(False)
         if not loop.is_spent():
-            loop.run(until, dt, every, progress, watch)
+            loop.run(until, dt, every, progress, watch, asked_to_stop)
         checkpoint.save(loop, path, identity)
     return output.write_results(plots)
 
@@ -119,25 +122,3 @@ def check_folder(folder: Path, resume: bool, overwrite: bool) -> bool:
             f"{folder} already holds results ({files[0].name}). {cure} --overwrite to replace them, or another folder."
         )
     return False
-
-
-@contextmanager
-def _stop_requests() -> Iterator[list[int]]:
-    """Collects the first Ctrl-C or SIGTERM. A second one acts at once."""
-    received: list[int] = []
-    previous: dict[int, Any] = {}
-
-    def restore() -> None:
-        for number, handler in previous.items():
-            signal.signal(number, handler or signal.SIG_DFL)
-
-    def note(number: int, frame: object) -> None:
-        received.append(number)
-        restore()
-
-    if threading.current_thread() is threading.main_thread():
-        previous.update({number: signal.signal(number, note) for number in (signal.SIGINT, signal.SIGTERM)})
-    try:
-        yield received
-    finally:
-        restore()

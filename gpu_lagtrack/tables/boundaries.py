@@ -18,7 +18,7 @@ _KINDS = {"open": Kind.OPEN, "stick": Kind.STICK, "wall-function": Kind.WALL_FUN
 class BoundaryTables:
     """``faces`` and ``rules`` for the kernels; ``free`` projects out the empty directions."""
 
-    def __init__(self, mesh: Mesh, overrides: Mapping[str, Boundary]) -> None:
+    def __init__(self, mesh: Mesh, overrides: Mapping[str, Boundary], inlets_return: bool = True) -> None:
         self.mesh = mesh
         known = _merge(mesh, overrides)
         self.unknown = [name for name, faces in mesh.patches.items() if name not in known and len(faces)]
@@ -43,6 +43,7 @@ class BoundaryTables:
                 rule["restitution"], rule["tangential"] = kind.restitution, kind.tangential
             elif not isinstance(kind, Periodic):
                 rule["kind"] = _KINDS.get(kind, Kind.MIRROR)
+                rule["returns_eddies"] = inlets_return and kind == "open"
             elif rule["kind"] != Kind.PERIODIC:
                 self._join(name, kind)
         self.free = self._free_directions()

@@ -5,8 +5,11 @@ import math
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.constants import LAMINAR_RATE
+from ..base.layout import CELL
 from ..problem.flow import Flow, FlowSeries
-from .coefficients import CoefficientBuilder, mean_velocity
+from ..problem.models import WellMixed
+from .coefficients import CoefficientBuilder, Frame, column, mean_velocity
 
 
 class Frames:
@@ -18,6 +21,7 @@ class Frames:
             self.current = self.following = build(first)
             build.forget_operators()
         self.seek(time)
+        self.inflow = self.current.inflow  # at the start
 
     def seek(self, time: float) -> None:
         """Hold the frames that cover the time just after this one."""
@@ -28,27 +32,45 @@ class Frames:
         self.index = index
         self.start, self.end = self.series.times[index : index + 2].tolist()
 
-    def coefficients(self, flow: Flow) -> Array:
+    def coefficients(self, flow: Flow) -> Frame:
         self.turbulent |= flow.is_turbulent
         return self.build(flow)
 
     def parameters(self) -> dict[str, object]:
         return {
-            "flow": self.current,
-            "next_flow": self.following,
+            "flow": self.current.coefficients,
+            "variation": self.current.variation,
+            "next_variation": self.following.variation,
+            "next_flow": self.following.coefficients,
             "frame_start": self.start,
             "frame_end": self.end,
         }
 
-    def mean_velocity(self, cells: Array, time: Array) -> Array:
-        """Shape ``(3, n)``."""
-        mean = mean_velocity(self.current)[cells].T
+    def followed_mean(self, block: dict[str, Array], cell_records: Array) -> Array:
+        """The mean velocity that the particles' fluctuations are reckoned from, shape ``(3, n)``."""
+        cells = block["cell"]
+        anchors = cell_records.view(np.float64).reshape(-1, CELL.dtype.itemsize // 8)[:, CELL.offsets["anchor"] // 8 :]
+        arm = block["position"] - anchors[:, :3][cells].T
+        mean = self._mean_in(self.current, cells, arm)
         if self.series is None:
             return mean
-        blend: Array = mean + (time - self.start) / (self.end - self.start) * (
-            mean_velocity(self.following)[cells].T - mean
-        )
+        share = (block["clock"] - self.start) / (self.end - self.start)
+        blend: Array = mean + share * (self._mean_in(self.following, cells, arm) - mean)
         return blend
+
+    def _mean_in(self, frame: Frame, cells: Array, arm: Array) -> Array:
+        mean: Array = mean_velocity(frame.coefficients)[cells].T
+        if not self.build.degree:
+            return mean
+        words = (frame.variation.view(np.float64) if self.build.degree == 2 else frame.variation)[cells].T
+        offset = (words[:9].reshape(3, 3, -1) * arm).sum(axis=1)
+        if self.build.degree == 2:
+            squares = np.concatenate([arm * arm, arm * np.concatenate([arm[1:], arm[:1]])])
+            offset = offset + (words[9:27].reshape(3, 6, -1) * squares).sum(axis=1)
+        if not isinstance(self.build.problem.model, WellMixed):
+            offset = offset * (frame.coefficients[:, column("rate")][cells] >= LAMINAR_RATE / 2)
+        moved: Array = mean + offset
+        return moved
 
 
 def frame_before(series: FlowSeries, time: float) -> int:

@@ -22,8 +22,6 @@ def window_bounds(timescale: Array, sigma: Array, sizes: Array, clearance: Array
 
 def distance_to_change(flow: Flow, boundaries: BoundaryTables) -> Array:
     """For each cell, a lower bound on the distance to a face at which the flow is not uniform."""
-    from scipy.spatial import cKDTree
-
     mesh = flow.mesh
     changing = _changing_faces(flow, boundaries)
     touched = np.zeros(mesh.n_cells + 1, bool)
@@ -31,6 +29,8 @@ def distance_to_change(flow: Flow, boundaries: BoundaryTables) -> Array:
     calm = np.flatnonzero(~touched[:-1])
     distance = np.full(mesh.n_cells, 0.0 if len(changing) else 1e30)
     if len(changing) and len(calm) > mesh.n_cells // 4:
+        from scipy.spatial import cKDTree
+
         free, shape = boundaries.free, mesh.shape
         fan = shape.fans(changing)
         face_radius = norm((fan.start - fan.center) @ free).max()

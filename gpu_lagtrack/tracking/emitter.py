@@ -8,16 +8,15 @@ from ..base.constants import VELOCITY_GIVEN
 from ..base.layout import Features
 from ..base.philox import DIAMETER_BLOCK, uniforms
 from ..errors import InputError
-from ..problem.flow import Flow
 from ..problem.sizes import SizeList
-from ..problem.sources import Placer, Source
+from ..problem.sources import Placer, Site, Source
 
 
 class Emitter:
     """A particle's ``row`` is its number within the source, and its ``turn`` its place in time."""
 
-    def __init__(self, source: Source, number: int, first_id: int, flow: Flow, start: float, inertial: bool) -> None:
-        self.source, self.number, self.first_id, self.flow = source, number, first_id, flow
+    def __init__(self, source: Source, number: int, first_id: int, site: Site, start: float, inertial: bool) -> None:
+        self.source, self.number, self.first_id, self.site = source, number, first_id, site
         self.name = source.name or f"source {number + 1}"
         self.order = None if source.times is None else np.argsort(source.times, kind="stable")
         self.times = None if source.times is None else source.times[self.order]
@@ -26,7 +25,7 @@ class Emitter:
         self.total_mass = source.mass if source.rate is None else source.rate * self.duration
         try:
             self._check(start, inertial)
-            self.place: Placer | None = source.placer(flow)
+            self.place: Placer | None = source.placer(site)
         except InputError as error:
             raise InputError(f"{type(source).__name__} '{self.name}': {error}") from None
 
@@ -76,7 +75,7 @@ class Emitter:
 
     def origins(self, seed: int, rows: Array) -> tuple[Array, Array]:
         """Local positions and cells at birth."""
-        self.place = self.place or self.source.placer(self.flow)
+        self.place = self.place or self.source.placer(self.site)
         points, cells = np.empty((3, len(rows))).T, np.empty(len(rows), np.int32)
         for part in chunks(len(rows), 2**14):
             points[part], cells[part] = self.place(seed, self.first_id + rows[part], rows[part])

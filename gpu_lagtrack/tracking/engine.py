@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -12,24 +13,26 @@ from ..backends.cpu import available_cores
 from ..base import checks
 from ..base.arrays import Array, norm, to_host
 from ..base.exact_sums import exact_sum
-from ..base.layout import Counter, Scheme, State
+from ..base.layout import Counter, Kind, State
 from ..base.ranks import Team
 from ..mesh.cores import without_directions
 from ..problem.flow import Flow, FlowSeries
 from ..problem.problem import Problem
 from ..problem.sizes import size_classes
+from ..problem.sources import Site
 from ..tables.boundaries import BoundaryTables
 from ..tables.coefficients import CoefficientBuilder
 from ..tables.features import features_of
 from ..tables.frames import Frames, frame_before
 from .emitter import Emitter, empty_block
+from .mover import Mover
 from .particle_blocks import BLOCK_SIZE, ParticleBlocks, active, select, size_of
 from .saved_state import SavedState
 from .tallies import TallyArrays, Units
 
 PATIENCE = 20_000  # fruitless hops before a particle is lost; a 0.01-degree corner takes as many
 SUBSTEPS_BETWEEN_SORTS = 400  # for each particle; a sort costs about as much as three
-BYTES_PER_CELL = 700  # of the mesh and the flow on a device
+BYTES_PER_CELL = 800  # of the mesh and the flow on a device
 
 
 class Engine:
@@ -37,14 +40,8 @@ class Engine:
         self.problem, self.team, self.keep_finished = problem, team, keep_finished
         flow, self.mesh = problem.flow, problem.flow.mesh
         first = flow[frame_before(flow, problem.start)] if isinstance(flow, FlowSeries) else flow
-        self.boundaries = BoundaryTables(self.mesh, problem.boundaries)
-        features = features_of(problem, self.boundaries, first.is_turbulent)
-        ids = np.cumsum([0, *(source.count for source in problem.sources)]).tolist()
-        self.emitters = [
-            Emitter(source, number, ids[number], first, problem.start, features.inertial)
-            for number, source in enumerate(problem.sources)
-        ]
-        self.total: int = ids[-1]
+        self.boundaries = BoundaryTables(self.mesh, problem.boundaries, inlets_return=problem.edition > 1)
+        features = features_of(problem, self.boundaries, first)
         threads = threads or max(1, available_cores() // team.local_size)
         self.backend = backends.create(backend, features, threads, team.local_rank if team.size > 1 else None)
         self.bytes_per_particle = sum(array.nbytes for array in empty_block(features, 1).values())
@@ -53,9 +50,15 @@ class Engine:
 
         upload, shape = self.backend.upload, self.mesh.shape
         cells = without_directions(self.mesh.cells, self.boundaries.free) if features.flat else self.mesh.cells
-        stretch = features.scheme == Scheme.WINDOWED and not features.tally
-        builder = CoefficientBuilder(self.boundaries, problem.model, cells["size"], problem.window, stretch, upload)
+        builder = CoefficientBuilder(self.boundaries, problem, features, cells["size"], upload)
         self.frames = Frames(flow, first, builder, problem.start)
+        ids = np.cumsum([0, *(source.count for source in problem.sources)]).tolist()
+        site = Site(first, self.frames.inflow)
+        self.emitters = [
+            Emitter(source, number, ids[number], site, problem.start, features.inertial)
+            for number, source in enumerate(problem.sources)
+        ]
+        self.total: int = ids[-1]
         sizes = [source.sizes for source in problem.sources if source.sizes is not None]
         self.size_edges, self.size_middles = size_classes(sizes)
         self.tallies = TallyArrays(
@@ -86,6 +89,8 @@ class Engine:
             "patience": PATIENCE,
         }
 
+        has_exits = np.isin(self.boundaries.rules["kind"], [Kind.OPEN, Kind.STICK, Kind.REBOUND]).any()
+        self.mover = Mover(self.backend, partial(self.launch, "advance"), self.counters, self.mesh, bool(has_exits))
         self.store = ParticleBlocks(self._retire)
         self.retired: list[Block] = []  # on the host: the lost, and the others if they are kept
         self.released = 0
@@ -94,7 +99,7 @@ class Engine:
         self.restrict(0, self.total)
 
     def save(self, state: SavedState) -> None:
-        self.store.compact()
+        self.compact()
         state.values |= {
             "next_turn": self.next_turn,
             "last_turn": self.last_turn,
@@ -144,6 +149,7 @@ class Engine:
 
     def advance(self, now: float, until: float, origin: float, dt: float) -> None:
         """Release what is due and take every particle to ``until``, in steps that end at ``origin + k dt``."""
+        self.mover.settle()
         while True:
             self.frames.seek(now)
             now = min(until, self.frames.end)
@@ -160,18 +166,18 @@ class Engine:
             pass
 
     def _run(self, blocks: list[Block], steps: dict[str, float]) -> None:
-        while blocks:
-            self.counters[int(Counter.UNFINISHED)] = 0
-            for block in blocks:
-                self.launch("advance", block, **steps)
-            counters = self.local_counters()  # the only word from the device between events
-            if not counters[Counter.UNFINISHED]:
-                finished = self.ended(counters) - self.freed
-                stale = counters[Counter.SUBSTEPS] - self.sorted_at > SUBSTEPS_BETWEEN_SORTS * self.store.slots
-                if stale or 4 * finished > self.store.slots:
-                    self.store.compact(sort=stale)
-                    self.sorted_at = counters[Counter.SUBSTEPS] if stale else self.sorted_at
-                return
+        if not blocks:
+            return
+        counters = [self.mover.move(block, steps) for block in blocks][-1]
+        finished = self.ended(counters) - self.freed
+        stale = counters[Counter.SUBSTEPS] - self.sorted_at > SUBSTEPS_BETWEEN_SORTS * self.store.slots
+        if stale or 4 * finished > self.store.slots:
+            self.compact(sort=stale)
+            self.sorted_at = counters[Counter.SUBSTEPS] if stale else self.sorted_at
+
+    def compact(self, sort: bool = False) -> None:
+        self.mover.settle()
+        self.store.compact(sort)
 
     def _newcomers(self, time: float) -> Iterator[Block]:
         """Add the particles born by this time to the store, and yield the blocks that they join."""
@@ -215,10 +221,11 @@ class Engine:
             self.retired.append({name: to_host(array) for name, array in select(block, rows).items()})
 
     def replace_flow(self, flow: Flow) -> None:
-        records = self.frames.coefficients(flow)
+        self.mover.settle()
+        frame = self.frames.coefficients(flow)
         for block in self.store.blocks:
-            self.launch("rebase", block, next_flow=records)
-        self.frames.current = self.frames.following = records
+            self.launch("rebase", block, next_flow=frame.coefficients)
+        self.frames.current = self.frames.following = frame
 
     @staticmethod
     def ended(counters: list[int]) -> int:
@@ -229,10 +236,11 @@ class Engine:
         return counters
 
     def active_blocks(self) -> Iterator[Block]:
+        self.mover.settle()
         return (self.completed(block) for block in map(active, self.store.blocks) if size_of(block))
 
     def completed(self, block: Block) -> Block:
         """With the velocities and the mass that follow from what is stored."""
-        fluid = block["fluctuation"] + self.frames.mean_velocity(block["cell"], block["clock"])
+        fluid = block["fluctuation"] + self.frames.followed_mean(block, self.parameters["cells"])
         mass = block["mass"] * np.exp(-self.problem.decay_rate * (block["clock"] - block["birth"]))
         return {**block, "fluid_velocity" if "velocity" in block else "velocity": fluid, "mass_now": mass}

@@ -26,9 +26,8 @@ class History:
     def __init__(self, engine: Engine, trajectories: int) -> None:
         self.engine, self.trajectories = engine, min(trajectories, engine.total)
         probes = engine.problem.tally.probes if engine.problem.tally else {}
-        flow = engine.emitters[0].flow
         self.probe_cells = np.array(
-            [locate_all(flow, np.array([at]), f"Probe '{name}' at")[0] for name, at in probes.items()], int
+            [locate_all(engine.mesh, np.array([at]), f"Probe '{name}' at")[0] for name, at in probes.items()], int
         )
         self.samples: dict[float, Array] = {}
         self.earlier_batches = np.zeros(len(engine.mesh.patches) + len(probes), object)

@@ -24,7 +24,7 @@ def replay(loop: RunLoop, particle_id: int) -> Array:
         while now < end:
             before, now = now, min(Grid(origin, dt).after(now), end)
             alone.advance(before, now, origin, dt)
-            alone.store.compact()
+            alone.compact()
             if alone.retired:
                 last = finished_particles(alone, alone.retired)
                 return np.array([*path, np.r_[last.time, last.position[0]]])

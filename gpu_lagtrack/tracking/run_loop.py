@@ -12,6 +12,7 @@ from ..base.arrays import format_point
 from ..base.layout import Counter, State
 from ..base.progress import progress_bar
 from ..base.ranks import Team
+from ..base.stops import StoppedError, StopRequest, never
 from ..errors import InputError, LostParticlesError, warn
 from ..problem.flow import Flow, FlowSeries
 from ..problem.problem import Problem
@@ -52,9 +53,11 @@ class RunLoop:
         self.history = History(self.engine, options.trajectories)
         self.time, self._batch = problem.start, 0
         self._steps: Grid | None = None
+        self._ahead = self.time  # after a stop in the middle of a step, some particles are this far
         self.legs: list[tuple[float, float, float]] = []  # origin, dt and end: what a replay repeats
         self.dropped = np.zeros(CLOUD_SUMS, object)  # the survivors of earlier batches
         self._particles: Particles | None = None
+        self._notes_told = 0
         self._check_memory()
         self._start_batch()
 
@@ -66,6 +69,7 @@ class RunLoop:
             part.save(state)
         state.values |= {
             "time": self.time,
+            "ahead": self._ahead,
             "batch": self._batch,
             "steps": None if self._steps is None else [self._steps.origin, self._steps.spacing],
             "legs": self.legs,
@@ -77,6 +81,7 @@ class RunLoop:
             part.restore(state)
         values = state.values
         self.time, self._batch = values["time"], values["batch"]
+        self._ahead = values.get("ahead", self.time)
         self._steps = None if values["steps"] is None else Grid(*values["steps"])
         self.legs = [tuple(leg) for leg in values["legs"]]
         self.dropped = np.array(values["dropped"], object)
@@ -89,17 +94,18 @@ class RunLoop:
         return self._particles
 
     def finished(self) -> Finished:
-        self.engine.store.compact()
+        self.engine.compact()
         return finished_particles(self.engine, self.engine.retired)
 
     def lost(self) -> Finished:
-        self.engine.store.compact()
+        self.engine.compact()
         blocks = [select(block, np.flatnonzero(block["state"] == State.LOST)) for block in self.engine.retired]
         return finished_particles(self.engine, blocks)
 
     def replace_flow(self, flow: Flow) -> None:
         self.engine.replace_flow(flow)
         self._particles = None
+        self._tell_notes()
 
     def _check_memory(self) -> None:
         engine = self.engine
@@ -122,6 +128,13 @@ class RunLoop:
         ended = totals[Counter.ESCAPED : Counter.LOST + 1]
         self.counts: Counts = Counts(totals[-1], totals[-1] - sum(ended), *ended, *totals[Counter.SUBSTEPS : -1])
         self._particles = None
+        self._tell_notes()
+
+    def _tell_notes(self) -> None:
+        notes = list(dict.fromkeys(self.engine.frames.build.notes))
+        for note in notes[self._notes_told :] if self.team.rank == 0 else ():
+            warn(note)
+        self._notes_told = len(notes)
 
     def is_spent(self) -> bool:
         return self.options.batch_size is not None and self._batch * self.options.batch_size >= self.engine.total
@@ -130,6 +143,8 @@ class RunLoop:
         dt = checks.positive("dt", dt)
         if checks.number("until", until) < self.time - 1e-9 * abs(self.time):
             raise InputError(f"until is {until:g} s, and the simulation is already at {self.time:g} s.")
+        if self._ahead > self.time and until < self._ahead - 1e-9 * abs(self._ahead):
+            raise InputError(f"until is {until:g} s, and the run was stopped with some particles at {self._ahead:g} s.")
         flow = self.problem.flow
         if isinstance(flow, FlowSeries) and until > flow.times[-1] + 1e-9 * np.ptp(flow.times):
             raise InputError(f"until is {until:g} s, and the unsteady flow ends at {flow.times[-1]:g} s.")
@@ -151,8 +166,25 @@ class RunLoop:
         every: float | None,
         progress: bool,
         watch: Callable[[bool], None] | None = None,
+        asked_to_stop: StopRequest = never,
     ) -> None:
-        """``watch`` is called between legs, on all ranks, and told whether a sample was just taken."""
+        """``watch`` is called between legs, on all ranks, and told whether a sample was just taken.
+
+        A run on one rank meets a request to stop within a step: it calls ``watch`` once more, and returns.
+        Ranks would each stop somewhere else, so they leave it to ``watch``.
+        """
+        self.engine.backend.asked_to_stop = asked_to_stop if self.team.size == 1 else never
+        try:
+            self._run(until, dt, every, progress, watch)
+        except StoppedError:
+            if watch:
+                watch(False)
+        finally:
+            self.engine.backend.asked_to_stop = never
+
+    def _run(
+        self, until: float, dt: float, every: float | None, progress: bool, watch: Callable[[bool], None] | None
+    ) -> None:
         self._steps = steps = self.check_run(until, dt, every)
         start, until = self.problem.start, max(float(until), self.time)
         samples = None if every is None else Grid(start, float(every))
@@ -187,7 +219,8 @@ class RunLoop:
         stop = end if stride is None else min(end, steps.after(self.time, stride))
         try:
             self.engine.advance(self.time, stop, steps.origin, steps.spacing)
-        except KeyboardInterrupt:
+        except (KeyboardInterrupt, StoppedError):
+            self._ahead = max(self._ahead, stop)
             if self.team.size == 1:
                 self._count()  # some particles are ahead of the others, and another run takes up the rest
             raise
@@ -208,7 +241,7 @@ class RunLoop:
 
     def _next_batch(self, batches: int) -> bool:
         self.dropped += self.team.sum(self.history.cloud_sums(moments=False))
-        self.engine.store.compact()
+        self.engine.compact()
         self.engine.store.blocks.clear()
         self.history.start_batch()
         self._batch += 1

@@ -14,6 +14,7 @@ from .bench import SEED, Bench, cube, empty
 from .exact import CellChecker, tracer_moments
 
 TOLERANCE = 0.02
+WELL_MIXED_TOLERANCE = 0.01
 PUFFS = {
     "pitzDaily": ((0.005, 0, 0), 0.02),
     "windAroundBuildings": ((20, 90, 10), 40.0),
@@ -110,8 +111,19 @@ def _laminar_paths(bench: Bench, flow: Flow, steps: int) -> None:
     )
 
 
+def _filling_sources(flow: Flow, count: int, until: float) -> list[Source]:
+    """Fluid also enters where the flow turns back at an outlet, and it must carry the tracer there too."""
+    mesh, sources = flow.mesh, list[Source]([VolumeSource(count)])
+    for name in (name for name, kind in flow.boundaries.items() if kind == "open"):
+        assert flow.flux is not None
+        inflow = -flow.flux[mesh.patches[name]].clip(max=0).sum()
+        if fed := round(count * inflow * until / mesh.cell_volumes.sum()):
+            sources.append(PatchSource(name, fed, by="flux", end=until))
+    return sources
+
+
 def well_mixed(bench: Bench) -> None:
-    """A tracer that fills a real flow, and is fed at its inlet, stays uniform."""
+    """A tracer that fills a real flow, and is fed wherever fluid enters, stays uniform."""
     cases = {
         "pitzDaily": (0.1, (16, 6, 1)),
         "channel": (2.0, (1, 24, 1)),
@@ -119,31 +131,24 @@ def well_mixed(bench: Bench) -> None:
     }
     flows = real_flows(bench, tuple(cases)[: 2 if bench.quick else 3])
     for axes, (name, flow) in zip(np.ravel(bench.axes(1, len(flows))) if flows else [], flows.items(), strict=True):
-        (until, shape), mesh, count = cases[name], flow.mesh, bench.count(200_000)
-        sources: list[Source] = [VolumeSource(count)]
-        if "inlet" in mesh.patches:
-            inlet = mesh.patches["inlet"]
-            inflow = -(flow.velocity[mesh.owner[inlet]] * mesh.face_normals[inlet]).sum(axis=1) @ mesh.face_areas[inlet]
-            sources.append(
-                PatchSource("inlet", round(count * inflow * until / mesh.cell_volumes.sum()), by="flux", end=until)
-            )
+        (until, shape), mesh, count = cases[name], flow.mesh, bench.count(400_000)
         place = (mesh.cell_centers - mesh.bounds[0]) / np.ptp(mesh.bounds, axis=0)
         bins = np.ravel_multi_index(tuple((place * shape).astype(int).T), shape)
         expected = np.bincount(bins, mesh.cell_volumes, np.prod(shape)) * count / mesh.cell_volumes.sum()
-        sim, times = bench.simulate(flow, *sources), np.linspace(until / 2, until, 6)
-        found = np.mean(
-            [np.bincount(bins[sim.run(time, until / 10).particles.cell], minlength=len(expected)) for time in times],
-            axis=0,
-        )
-        deviation = np.abs(found - expected).sum() / count
-        if name == "pitzDaily":
-            bench.at_most(
-                f"{name}: L1 deviation",
-                deviation,
-                allowed(bench, np.sqrt(2 / np.pi * len(expected) / count / len(times))),
+        times = np.linspace(until / 2, until, 6)
+        noise = np.sqrt(2 / np.pi * len(expected) / count / len(times))
+        for interpolation in "constant", "linear":
+            sim = bench.simulate(flow, *_filling_sources(flow, count, until), interpolation=interpolation)
+            clouds = (sim.run(time, until / 10).particles for time in times)
+            found = np.mean([np.bincount(bins[cloud.cell], minlength=len(expected)) for cloud in clouds], axis=0)
+            what, deviation = (
+                f"{name}, {interpolation}: L1 deviation (noise {noise:.3f})",
+                np.abs(found - expected).sum() / count,
             )
-        else:
-            bench.report(f"{name}: L1 deviation", deviation)
+            if interpolation == "linear":
+                bench.at_most(what, deviation, WELL_MIXED_TOLERANCE + 2 * noise * bench.quick)
+            else:
+                bench.report(what, deviation)
         axes.plot(found[expected > 0] / expected[expected > 0], ".")
         axes.set(xlabel="bin", ylabel="c / c0", title=name, ylim=(0.8, 1.2))
 

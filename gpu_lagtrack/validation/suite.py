@@ -1,20 +1,18 @@
 """The list of validation cases, and how one is run."""
 
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from .. import backends
 from ..base import checks
-from ..base.layout import Features, Scheme, Tallied
 from ..io.files import atomic, existing
-from . import droplets, edges, paper, steps
+from . import droplets, edges, paper, paths, steps
 from .bench import Bench
 
 QUICK_SCALE = {"numpy": 0.005, "cpu": 0.05, "cuda": 0.05}
 _FUNCTIONS: list[Callable[[Bench], None]] = [
     *(paper.point_source, paper.couette, paper.unstructured),
     *(steps.layer, steps.puffs, steps.well_mixed, steps.window_cost, steps.plume),
+    *(paths.vortex, paths.cavity, paths.false_hits, paths.cylinder, paths.poiseuille),
     *(edges.mirrors, edges.wedge, edges.periodic),
     *(
         droplets.one_step,
@@ -26,19 +24,6 @@ _FUNCTIONS: list[Callable[[Bench], None]] = [
     ),
 ]
 CASES = {function.__name__.replace("_", "-"): function for function in _FUNCTIONS}
-VARIANTS = [
-    Features(turbulent=False, flat=True),
-    Features(Scheme.SINGLE_STEP, turbulent=False, flat=True),
-    Features(Scheme.CELL_TO_CELL),
-    Features(flat=True),
-    Features(flat=True, tally=Tallied.CONCENTRATION),
-    Features(well_mixed=False),
-    Features(Scheme.SINGLE_STEP, well_mixed=False, inertial=True),
-    Features(inertial=True),
-    Features(turbulent=False, inertial=True),
-    Features(turbulent=False, inertial=True, flat=True),
-    Features(turbulent=False, unsteady=True),
-]
 
 
 def run(name: str, backend: str, quick: bool, data: Path | None = None) -> Bench:
@@ -53,15 +38,12 @@ def run_all(
     for name in names:
         checks.choice("validation case", name, CASES)
     folder = None if data is None else existing(data)
-    with ThreadPoolExecutor(1) as compiler:
-        for features in VARIANTS if backend == "cpu" and len(names) == len(CASES) else ():
-            compiler.submit(backends.create, backend, features)  # ahead of the cases that need them
-        for name in names:
-            bench = run(name, backend, quick, folder)
-            if bench.figure is not None:
-                with atomic(figures / f"{name}.png") as stream:
-                    bench.figure.savefig(stream, format="png", dpi=80)
-            yield name, bench
+    for name in names:
+        bench = run(name, backend, quick, folder)
+        if bench.figure is not None:
+            with atomic(figures / f"{name}.png") as stream:
+                bench.figure.savefig(stream, format="png", dpi=80)
+        yield name, bench
 
 
 def describe(name: str, bench: Bench) -> Iterator[str]:

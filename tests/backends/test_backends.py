@@ -26,6 +26,9 @@ VARIANTS = {
     "flat": {"boundaries": {"zmin": "empty", "zmax": "empty"}},
     "tally": {"tally": lt.Tally(0.3, 1.7, motion=True), "decay_rate": 0.3},
     "drops": DROPS,
+    "constant": {"interpolation": "constant"},
+    "laminar": {},
+    "unsteady constant": {"interpolation": "constant"},
     "unsteady": {},
     "unsteady langevin": {"model": lt.SimplifiedLangevin()},
 }
@@ -33,6 +36,8 @@ VARIANTS = {
 
 def run(variant, backend, **settings):
     flow = duct((16, 6, 6))
+    if variant == "laminar":
+        flow = lt.Flow(flow.mesh, flow.velocity)
     if "unsteady" in variant:
         later = lt.Flow(flow.mesh, flow.velocity[:, [0, 2, 1]] * 0.7, 2 * flow.k, flow.epsilon, pressure=0)
         flow = lt.FlowSeries([0, 0.9, 2], [flow, later, flow])

@@ -104,7 +104,10 @@ def test_device_fields_never_pass_through_the_host(cupy, model):
     flow = duct((20, 10, 10))
     fields = {name: 1.5 * values for name, values in flow.fields.items()}
     on_device = {name: cupy.asarray(values) for name, values in fields.items()}
-    sims = [simulate(flow, lt.VolumeSource(300), backend=name, model=model).run(0.2, 0.1) for name in ("cuda", "cpu")]
+    sims = [
+        simulate(flow, lt.VolumeSource(300), backend=name, model=model, interpolation="constant").run(0.2, 0.1)
+        for name in ("cuda", "cpu")
+    ]
     fake_cupy.traffic.clear()
     for sim, given in zip(sims, (on_device, fields), strict=True):
         sim.set_flow(lt.Flow(flow.mesh, **given))

@@ -96,8 +96,9 @@ def test_awkward_starts_flows_and_meshes(backend):
         st.sampled_from([0, 0, 1e-9, 0.3]),
         st.sampled_from([0.25, 0.37, 1.5]),
         st.integers(0, 2**32),
+        st.sampled_from(["linear", "constant"]),
     )
-    def attack(kind, distortion, field, sigma, dt, seed):
+    def attack(kind, distortion, field, sigma, dt, seed, interpolation):
         (plain, mesh), matrix, rng = (
             distorted(kind, distortion),
             DISTORTIONS[distortion][0],
@@ -105,7 +106,9 @@ def test_awkward_starts_flows_and_meshes(backend):
         )
         turbulence = {"sigma": sigma * np.linalg.svd(matrix)[1][-1], "timescale": 0.3} if sigma else {}
         flow = lt.Flow(mesh, velocity_field(field, plain.cell_centers, rng) @ matrix.T, **turbulence)
-        sim = simulate(flow, lt.Seeds(awkward_points(mesh, rng, 8)), backend=backend, seed=seed)
+        sim = simulate(
+            flow, lt.Seeds(awkward_points(mesh, rng, 8)), backend=backend, seed=seed, interpolation=interpolation
+        )
         assert_none_astray(sim.run(0.25 if backend == "numpy" else 1.5, dt))
         assert sim.counts.active == 24
         assert sim.counts.substeps < 24 * 10_000
@@ -127,7 +130,7 @@ def test_motion_along_edges_and_through_vertices_is_exact(backend, kind, directi
 def test_cells_that_flow_into_each_other_drop_no_time(backend):
     mesh = lt.Mesh.box([-1, 0, 1], np.arange(11), [0, 1])
     flow = lt.Flow(mesh, np.c_[-np.sign(mesh.cell_centers[:, 0]), np.full(20, 0.5), np.zeros(20)])
-    sim = simulate(flow, lt.Seeds([(-0.7, 0.3, 0.5)]), backend=backend).run(15, 15)
+    sim = simulate(flow, lt.Seeds([(-0.7, 0.3, 0.5)]), backend=backend, interpolation="constant").run(15, 15)
     x, y, _ = sim.particles.position[0]
     assert abs(x) <= 0.07 and y == pytest.approx(7.8, abs=1e-9)
     assert sim.counts.substeps < 1500

@@ -5,7 +5,7 @@ import shutil
 
 import numpy as np
 import pytest
-from helpers import as_numpy
+from helpers import ROOT, as_numpy
 
 import gpu_lagtrack as lt
 
@@ -219,7 +219,33 @@ def test_a_pressure_in_pascals_needs_a_density(tiny):
     scalar(tiny, "rho", "uniform 1.2", "1 -3 0")
     assert lt.read_flow(tiny).fields["density"].tolist() == [1.2, 1.2]
     scalar(tiny, "p", "uniform 100000")
-    assert "density" not in lt.read_flow(tiny).fields
+    assert lt.read_flow(tiny).pressure_is_kinematic
+
+
+@pytest.mark.parametrize("name", ["pitzDaily", "pitzDaily_decomposed", "pipeCyclic", "windAroundBuildings"])
+def test_the_solvers_fluxes_are_read(case, name):
+    flow, mesh = case(name), case(name).mesh
+    net = (
+        np.bincount(mesh.owner, flow.flux, mesh.n_cells)
+        - np.bincount(mesh.neighbour + 1, flow.flux, mesh.n_cells + 1)[1:]
+    )
+    assert np.abs(net).max() < 1e-3 * np.abs(flow.flux).max()
+    rough = (flow.velocity[mesh.owner] * mesh.face_normals).sum(axis=1) * mesh.face_areas
+    assert np.corrcoef(rough, flow.flux)[0, 1] > 0.98
+
+
+def test_wall_velocities_mass_fluxes_and_a_length_scale(tmp_path):
+    cavity = lt.read_flow(lt.example_path().with_name("cavity") / "flow")
+    for patch, velocity in ("lid", [1, 0, 0]), ("walls", [0, 0, 0]), ("frontAndBack", [np.nan] * 3):
+        rows = np.searchsorted(cavity.mesh.boundary_faces, cavity.mesh.patches[patch])
+        np.testing.assert_array_equal(cavity.wall_velocity[rows], [velocity] * len(rows))
+    duct = shutil.copytree(ROOT / "tests/stored/v1/duct", tmp_path / "duct")
+    volume_flux = lt.read_flow(duct).flux
+    np.testing.assert_allclose(lt.read_flow(duct, length_scale=0.1).flux, volume_flux / 100)
+    (duct / "3/phi").write_text((duct / "3/phi").read_text().replace("[0 3 -1", "[1 0 -1"))
+    flow = lt.read_flow(duct)
+    inlet = flow.mesh.patches["inlet"]
+    np.testing.assert_allclose(flow.flux[inlet] * flow.fields["density"][flow.mesh.owner[inlet]], volume_flux[inlet])
 
 
 def test_the_turbulence_model_picks_the_fields(tiny):

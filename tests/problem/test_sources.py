@@ -51,8 +51,16 @@ def test_patch_by_area_and_by_flux():
     position = released(flow, lt.PatchSource("xmin", COUNT)).position
     assert_uniform(position[:, 1:].ravel())
     assert np.abs(position[:, 0]).max() < 1e-15
-    shares = np.bincount(released(flow, lt.PatchSource("xmin", COUNT, by="flux")).cell) / COUNT
-    np.testing.assert_allclose(shares, [0.6, 0.4], atol=4.5 * 0.5 / np.sqrt(COUNT))
+    cells = simulate(flow, lt.PatchSource("xmin", COUNT, by="flux"), interpolation="constant").particles.cell
+    np.testing.assert_allclose(np.bincount(cells) / COUNT, [0.6, 0.4], atol=4.5 * 0.5 / np.sqrt(COUNT))
+
+
+def test_a_release_by_flux_follows_the_profile_within_each_face():
+    mesh = lt.Mesh.box([0, 1], [0, 1], [0, 0.4, 1])
+    flow = lt.Flow(mesh, np.outer(mesh.cell_centers[:, 2], [1, 0, 0]))
+    _, y, z = released(flow, lt.PatchSource("xmin", COUNT, by="flux")).position.T
+    assert_uniform(y)
+    assert_uniform(z**2)
 
 
 def test_ids_follow_the_sources_and_velocities_the_equilibrium(backend):

@@ -18,6 +18,10 @@ LONG = {
     "plume",
     "periodic",
     "oscillating",
+    "vortex",
+    "cavity",
+    "false-hits",
+    "cylinder",
 }
 
 

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from ...base.arrays import Array, dot, unit
-from ...base.constants import FIRST_BOUNDARY, LEAST_HOP, MOSTLY_IN_PLANE
+from ...base.arrays import Array, dot, norm, unit
+from ...base.constants import BEYOND_EDDIES, FIRST_BOUNDARY, LEAST_HOP, LEAST_INFLOW, MOSTLY_IN_PLANE
 from ...base.layout import Kind, Scheme, State
 from .context import Context, Mode, Swarm
-from .flow import enter, has_eddies
+from .flow import enter, fluid_velocity, has_eddies
 from .tally import tally_exit
+from .variation import offset_in
 
 
 def rule_of(p: Context, link: Array) -> Array:
@@ -29,15 +30,36 @@ def finish(p: Context, s: Swarm, i: Array, state: State) -> None:
 
 
 def meet_boundary(p: Context, s: Swarm, i: Array) -> None:
-    kind = rule_of(p, s.link[i])["kind"]
-    is_real = (s.mode[i] == Mode.TRACKING) | (p.features.scheme == Scheme.ANTICIPATING)
-    closing = i[ends_particles(kind) & ~is_real]
-    s.window_end[closing] = s.clock[closing]
-    finish(p, s, i[is_real & (kind == Kind.OPEN)], State.ESCAPED)
-    finish(p, s, i[is_real & (kind == Kind.STICK)], State.DEPOSITED)
+    periodic = rule_of(p, s.link[i])["kind"] == Kind.PERIODIC
     if p.features.periodic:
-        _wrap(p, s, i[kind == Kind.PERIODIC])
-    _reflect(p, s, i[~ends_particles(kind) & (kind != Kind.PERIODIC)])
+        _wrap(p, s, i[periodic])
+    i = i[~periodic]
+    rule, normal = rule_of(p, s.link[i]), _outward_normal(p, s, i)
+    offset = offset_in(p, s.cell[i], s.partner[i], s.clock[i])
+    ends = ends_particles(rule["kind"]) & ~((rule["returns_eddies"] == 1) & _is_returned(p, s, i, normal, offset))
+    is_real = (s.mode[i] == Mode.TRACKING) | (p.features.scheme == Scheme.ANTICIPATING)
+    closing = i[ends & ~is_real]
+    s.window_end[closing] = s.clock[closing]
+    finish(p, s, i[ends & is_real & (rule["kind"] == Kind.OPEN)], State.ESCAPED)
+    finish(p, s, i[ends & is_real & (rule["kind"] != Kind.OPEN)], State.DEPOSITED)
+    _reflect(p, s, i[~ends], normal[~ends], offset[~ends])
+
+
+def _is_thrown(p: Context, s: Swarm, i: Array, normal: Array, offset: Array) -> Array:
+    """Whether inertial particles head out faster than eddies and molecules could make them."""
+    variance = s.local.sigma[i].astype(np.float64) ** 2
+    followed = variance / (1 + s.stokes[i] * s.local.rate[i])
+    past_mean = dot(s.velocity[i] - (s.local.mean[i] + offset), normal)
+    past_fluid = dot(s.velocity[i] - fluid_velocity(p, s, i, offset), normal)
+    usual = BEYOND_EDDIES * np.sqrt(np.array([followed, variance - followed]) + s.thermal_variance[i])
+    return np.asarray((past_mean > usual[0]) | (past_fluid > usual[1]))
+
+
+def _is_returned(p: Context, s: Swarm, i: Array, normal: Array, offset: Array) -> Array:
+    """Where the flow enters, an open face mirrors what eddies bring to it."""
+    mean = s.local.mean[i] + offset
+    inflow: Array = dot(mean, normal) < -LEAST_INFLOW * norm(mean)
+    return inflow & ~_is_thrown(p, s, i, normal, offset) if p.features.inertial else inflow
 
 
 def _wrap(p: Context, s: Swarm, i: Array) -> None:
@@ -72,14 +94,14 @@ def _comes_to_rest(p: Context, s: Swarm, i: Array, normal: Array, speed: Array) 
     return np.asarray(held & ((speed**2 < 2 * (normal @ p.gravity) * height) | (speed * s.stokes[i] < height)))
 
 
-def _reflect(p: Context, s: Swarm, i: Array) -> None:
-    rule, normal = rule_of(p, s.link[i]), _outward_normal(p, s, i)
+def _reflect(p: Context, s: Swarm, i: Array, normal: Array, offset: Array) -> None:
+    rule = rule_of(p, s.link[i])
     restitution = tangential = np.ones(len(i))
     if p.features.inertial:
         speed = rule["restitution"] * np.abs(dot(s.velocity[i], normal))
         rests = (rule["kind"] == Kind.REBOUND) & _comes_to_rest(p, s, i, normal, speed)
         finish(p, s, i[rests], State.DEPOSITED)
-        i, rule, normal = i[~rests], rule[~rests], normal[~rests]
+        i, rule, normal, offset = i[~rests], rule[~rests], normal[~rests], offset[~rests]
         restitution, tangential = rule["restitution"], rule["tangential"]
         turns = (rule["kind"] != Kind.REBOUND) | (dot(s.velocity[i], normal) > 0)
         s.velocity[i[turns]] = _bounce(s.velocity[i], normal, restitution, tangential)[turns]
@@ -87,6 +109,6 @@ def _reflect(p: Context, s: Swarm, i: Array) -> None:
     mean = s.local.mean[i]
     tangent = unit(mean - dot(mean, normal)[:, None] * normal)
     direction = normal + (rule["kind"] == Kind.WALL_FUNCTION)[:, None] * tangent * (1 / np.sqrt(p.c0))
-    approach = dot(mean + s.fluctuation[i], normal) * has_eddies(s.local.rate[i])
+    approach = dot(fluid_velocity(p, s, i, offset), normal) * has_eddies(s.local.rate[i])
     approach = np.where(p.features.inertial & (rule["kind"] == Kind.REBOUND), approach.clip(0), approach)
     s.fluctuation[i] -= 2 * approach[:, None] * direction

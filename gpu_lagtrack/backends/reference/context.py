@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...base.arrays import Array, dot
-from ...base.layout import COEFFICIENTS, Features
+from ...base.layout import COEFFICIENTS, VARIATIONS, Features
 from ...mesh.polyhedra import Polyhedra
 
 
@@ -21,6 +21,10 @@ class Context(SimpleNamespace):
         self.shape = Polyhedra(*(parameters[name] for name in ("points", "corners", "faces", "first_side", "sides")))
         self.flow = parameters["flow"].view(COEFFICIENTS.dtype).ravel()
         self.next_flow = parameters["next_flow"].view(COEFFICIENTS.dtype).ravel()
+        self.real: Any = np.float64 if features.degree == 2 else np.float32  # of the mean velocity's variation
+        if features.degree:
+            self.variation = parameters["variation"].view(VARIATIONS[features.degree].dtype).ravel()
+            self.next_variation = parameters["next_variation"].view(VARIATIONS[features.degree].dtype).ravel()
 
     def in_plane(self, vectors: Array) -> Array:
         return dot(np.reshape(self.free, (3, 3)), vectors[..., None, :]) if self.features.flat else vectors
@@ -60,7 +64,7 @@ class Swarm(SimpleNamespace):
     def __init__(self, block: dict[str, Array]) -> None:
         super().__init__(**{name: array.T for name, array in block.items()})
         n = len(self.id)
-        self.partner, self.target = np.zeros((2, n, 3))
-        self.window_start, self.window_end, self.nearest, self.fraction, self.reach = np.zeros((5, n))
+        self.partner, self.target, self.offset, self.ramp = np.zeros((4, n, 3))
+        self.window_start, self.window_end, self.nearest, self.fraction, self.reach, self.span = np.zeros((6, n))
         self.link, self.corner, self.stalls, self.fruitless_hops, self.window_draws = np.zeros((5, n), np.int64)
         self.mode = np.full(n, Mode.RESTING)

@@ -15,6 +15,11 @@ def in_core(p: Context, cells: Array, points: Array) -> Array:
     return np.asarray((highest < 1) & (record["steepness"] >= 0))
 
 
+def reach_of(p: Context, cells: Array, vectors: Array) -> Array:
+    """Lengths in half-widths of the cells."""
+    return np.asarray(np.abs(plane_values(p.cells[cells], vectors)).max(axis=1))
+
+
 def by_planes(p: Context, cells: Array, start: Array, end: Array) -> tuple[Array, Array, Array, Array]:
     """Whether the verdict is clear; the link and the fraction if so; and the length in half-widths."""
     record, rows = p.cells[cells], np.arange(len(cells))

@@ -36,6 +36,15 @@ def has_eddies(rate: Array) -> Array:
     return rate < LAMINAR_RATE / 2
 
 
+def follows_mean(p: Context, rate: Array) -> Array:
+    """Whether the fluid velocity seen moves with the mean, or only relaxes towards it. Shape (n, 1)."""
+    return np.asarray(p.features.well_mixed | ~has_eddies(rate))[:, None]
+
+
+def fluid_velocity(p: Context, s: Swarm, i: Array, offset: Array) -> Array:
+    return np.asarray(s.local.mean[i] + s.fluctuation[i] + offset * follows_mean(p, s.local.rate[i]))
+
+
 def remap(p: Context, fluctuation: Array, old: Local, new: Local) -> Array:
     """The well-mixed model keeps ``u / sigma``; the Langevin model keeps the velocity itself."""
     if p.features.well_mixed:
@@ -61,7 +70,7 @@ def enter(p: Context, s: Swarm, i: Array, cells: Array) -> None:
 
 def freeze(p: Context, s: Swarm, i: Array, duration: Array | float, with_trend: bool = True) -> None:
     """Take an unsteady flow at the middle of a sub-step."""
-    if not p.features.unsteady:
+    if not p.features.unsteady or p.features.degree:  # which has the change in its offset
         return
     cells = s.cell[i]
     new = local_flow(p, cells, s.clock[i] + duration / 2)

@@ -26,7 +26,7 @@ from ...base.constants import (
     USUAL_SLIP,
 )
 from .context import Context, Swarm
-from .flow import has_eddies
+from .flow import fluid_velocity, follows_mean, has_eddies
 
 SEEN, VELOCITY, POSITION, TERMINAL = range(4)
 
@@ -71,7 +71,7 @@ def response_time(p: Context, s: Swarm, i: Array, slip: Array) -> Array:
 
 
 def slip_of(p: Context, s: Swarm, i: Array) -> Slip:
-    slip = s.local.mean[i] + s.fluctuation[i] - s.velocity[i]
+    slip = fluid_velocity(p, s, i, s.offset[i]) - s.velocity[i]
     tau, stokes_number = response_time(p, s, i, norm(slip)), s.stokes[i] * s.local.rate[i]
     variance = 3 * s.local.sigma[i].astype(np.float64) ** 2 * stokes_number / (1 + stokes_number)
     settled = response_time(p, s, i, np.sqrt(s.settling[i] ** 2 + variance))
@@ -139,9 +139,15 @@ def cholesky(covariance: Array) -> Array:
     return factor
 
 
-def inertial_step(p: Context, s: Swarm, i: Array, h: Array, noise: Array | None) -> Array:
-    """The new fluctuation seen, the new velocity and the displacement, shape ``(3, n, 3)``."""
+def inertial_step(
+    p: Context, s: Swarm, i: Array, u: Array, h: Array, noise: Array | None, ramped: bool
+) -> tuple[Array, Array]:
+    """The new fluctuation seen, the new velocity and the displacement, shape ``(3, n, 3)``; and the carry.
+
+    ``u`` is the fluctuation about this sub-step's mean.
+    """
     slip, local = slip_of(p, s, i), s.local[i]
+    follows = follows_mean(p, local.rate)
     halfway = norm(slip.velocity - (0.5 * h / slip.tau)[:, None] * slip.unrelaxed)
     tau = np.where(h > slip.tau, slip.settled_tau, response_time(p, s, i, halfway))
     eddies = has_eddies(local.rate)
@@ -149,22 +155,27 @@ def inertial_step(p: Context, s: Swarm, i: Array, h: Array, noise: Array | None)
     energy = (sigma if p.features.well_mixed else p.flow["spread"][s.cell[i]].astype(np.float64)) ** 2
     slip_ratio = p.crossing_trajectories * eddies * s.settling[i] ** 2 / np.where(energy > 0, energy, np.inf)
 
-    def step(weight: int) -> Array:
+    def step(weight: int) -> tuple[Array, Array]:
         b = np.sqrt(1 + weight * CSANADY_BETA**2 * slip_ratio)
         strength = b if p.features.well_mixed else b + 2 * (b - 1) / (3 * p.c0)
         drift = (eddies / b)[:, None] * local.drift
         turbulent, thermal = 2 * sigma**2 * rate * strength, 2 * s.thermal_variance[i] / tau
         change, covariance = respond(h, tau, b * rate, turbulent, thermal)
-        terminal = local.mean + drift + tau[:, None] * p.gravity
-        state = np.stack([s.fluctuation[i] - drift, s.velocity[i], np.zeros_like(drift), terminal], axis=1)
+        terminal = local.mean + s.offset[i] + drift + tau[:, None] * p.gravity
+        state = np.stack([u - drift, s.velocity[i], np.zeros_like(drift), terminal], axis=1)
         state = (state + change @ state)[:, :TERMINAL]
         state[:, SEEN] += drift
         if noise is not None:
             state += cholesky(covariance) @ noise[:, [0, 2, 1]]
-        return np.asarray(state)
+        lost, coast, lag = change[:, VELOCITY, TERMINAL], change[:, POSITION, VELOCITY], change[:, POSITION, TERMINAL]
+        if ramped:
+            mean_lost, ramp = lag / np.where(h > 0, h, 1), s.ramp[i] * follows
+            state[:, VELOCITY] += (mean_lost - lost / 2)[:, None] * ramp
+            state[:, POSITION] += (coast / 2 - tau * mean_lost)[:, None] * ramp
+        return state, lag - change[:, POSITION, SEEN] * ~follows[:, 0]
 
-    state = step(CSANADY_ACROSS)
+    state, carry = step(CSANADY_ACROSS)
     if slip_ratio.any():
         down = unit(p.gravity)
-        state += ((step(1) - state) @ down)[..., None] * down
-    return p.in_plane(state.transpose(1, 0, 2))
+        state += ((step(1)[0] - state) @ down)[..., None] * down
+    return p.in_plane(state.transpose(1, 0, 2)), carry

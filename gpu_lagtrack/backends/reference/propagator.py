@@ -31,8 +31,13 @@ def unexplained(x: Array, half_tanh: Array) -> Array:
     return np.where(x < 1, near * polynomial(near * near, *terms), madd(-2 * half_tanh, per_far, 1) * per_far)
 
 
-def tracer_step(local: Local, u: Array, h: Array, noise: Array | None) -> tuple[Array, Array]:
-    """The displacement over ``h`` and the new fluctuation. ``noise`` is ``(n, 2, 3)``."""
+def tracer_step(
+    local: Local, u: Array, h: Array, noise: Array | None, ramp: Array | None
+) -> tuple[Array, Array, Array]:
+    """The mean of the fluctuation over ``h``, its new value, and the lag.
+
+    ``noise`` is ``(n, 2, 3)``. ``ramp`` is the rise, over the step, of a mean that the velocity only relaxes to.
+    """
     with np.errstate(over="ignore"):
         x = np.minimum(single(h) * local.rate, 1e30)[:, None]
     lost, kept, lag = relax(x)
@@ -41,6 +46,9 @@ def tracer_step(local: Local, u: Array, h: Array, noise: Array | None) -> tuple[
     if noise is not None:
         sigma, half_tanh = local.sigma[:, None], lost / (2 - lost)
         shared, own = sigma * np.sqrt(half_tanh), sigma * np.sqrt(2 * unexplained(x, half_tanh))
-        u += shared * (2 - lost) * noise[:, 0]
-        average += shared * kept * noise[:, 0] + own * noise[:, 1]
-    return h[:, None] * (local.mean + average), u
+        kick, mean_kick = shared * (2 - lost) * noise[:, 0], shared * kept * noise[:, 0] + own * noise[:, 1]
+        if ramp is not None:
+            lag_per_x = np.where(x > 1e-30, lag / np.maximum(x, 1e-30), 0.5)
+            kick, mean_kick = kick + (lag - lost / 2) * single(ramp), mean_kick + (kept / 2 - lag_per_x) * single(ramp)
+        u, average = u + kick, average + mean_kick
+    return average, u, lag

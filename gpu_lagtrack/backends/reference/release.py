@@ -7,7 +7,8 @@ from ...base.constants import FIRST_DRAW, VELOCITY_GIVEN
 from ...base.layout import State
 from ...base.philox import normals
 from .context import Context, Swarm
-from .flow import frame, has_eddies, local_flow, remap
+from .flow import follows_mean, frame, has_eddies, local_flow, remap
+from .variation import offset_in
 
 
 def release(p: Context, block: dict[str, Array]) -> None:
@@ -15,12 +16,15 @@ def release(p: Context, block: dict[str, Array]) -> None:
     s = Swarm(block)
     i = np.flatnonzero(s.draws < FIRST_DRAW)
     local, given = local_flow(p, s.cell[i], s.clock[i]), s.draws[i, None] == VELOCITY_GIVEN
+    offset = offset_in(p, s.cell[i], s.position[i], s.clock[i])
+    mean = local.mean + offset
     u = local.spread[:, None].astype(np.float64) * normals(p.seed, s.id[i], 0, 3)
     if not p.features.inertial:
-        u = np.where(given, s.fluctuation[i] - local.mean, u)
-    s.fluctuation[i] = p.in_plane(u) * has_eddies(local.rate)[:, None]
+        u = np.where(given, s.fluctuation[i] - mean, u)
+    u = p.in_plane(u) * has_eddies(local.rate)[:, None]
+    s.fluctuation[i] = np.where(follows_mean(p, local.rate), u, u + offset)
     if p.features.inertial:
-        s.velocity[i] = p.in_plane(np.where(given, s.velocity[i], local.mean + s.fluctuation[i]))
+        s.velocity[i] = p.in_plane(np.where(given, s.velocity[i], mean + u))
     s.draws[i] = FIRST_DRAW
 
 

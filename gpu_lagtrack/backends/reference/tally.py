@@ -16,6 +16,7 @@ from ...base.constants import (
 from ...base.exact_sums import add_at
 from ...base.layout import Tallied
 from .context import Context, Swarm
+from .flow import fluid_velocity
 
 
 def residence(p: Context, s: Swarm, i: Array, start: Array, duration: Array) -> Array:
@@ -40,7 +41,7 @@ def tally_residence(p: Context, s: Swarm, i: Array, weight: Array) -> None:
 
 
 def tally_motion(p: Context, s: Swarm, i: Array, weight: Array) -> None:
-    v = p.per_speed * (s.velocity[i] if p.features.inertial else s.local.mean[i] + s.fluctuation[i])
+    v = p.per_speed * (s.velocity[i] if p.features.inertial else fluid_velocity(p, s, i, s.offset[i]))
     age = (s.clock[i].clip(p.tally_start, p.tally_end) - s.birth[i]) * p.per_time
     values = np.c_[v, v * v, v * np.roll(v, -1, axis=1), age] * weight[:, None]
     add_at(

@@ -6,13 +6,16 @@ from ...base.arrays import Array, norm
 from ...base.constants import (
     FIRST_BOUNDARY,
     FREE_HOPS,
+    GRACE,
     HOPS_PER_DOUBLING,
+    INERTIAL_REACH,
     LEAST_GAIN,
     LEAST_REACH,
     LEAST_TICK,
     LONGEST_WINDOW,
     MOST_SLACK,
     MOST_SLACK_DOUBLINGS,
+    MOST_SLIDE,
     NEGLIGIBLE,
     NO_LINK,
     OVERSHOOT,
@@ -23,30 +26,58 @@ from ...base.constants import (
 from ...base.float32 import single
 from ...base.layout import Counter, Scheme, State, Tallied
 from ...base.philox import normals
-from . import crossing, inertia, tally
+from . import crossing, inertia, tally, variation
 from .boundary import ends_particles, finish, meet_boundary, rule_of
 from .context import Context, Mode, Swarm
-from .flow import enter, freeze, local_flow
+from .flow import enter, follows_mean, freeze, local_flow
 from .propagator import tracer_step
 
 
 def advance(p: Context, block: dict[str, Array]) -> None:
-    """Take every particle to ``p.until``."""
+    """Take every particle to ``p.until``, or as far as the budget of turns allows."""
     s = Swarm(block)
-    i = np.flatnonzero((s.state == State.ACTIVE) & (s.clock < p.until))
+    i = np.flatnonzero(has_work(p, s))
     s.local = local_flow(p, np.where(s.state == State.ACTIVE, s.cell, 0), s.clock.clip(p.frame_start, p.frame_end))
     if p.features.inertial:
         inertia.prepare(p, s)
+    paused = np.flatnonzero(s.paused)
+    s.partner[paused], s.position[paused] = s.position[paused], s.goal[paused]
+    s.mode[paused], s.nearest[paused], s.paused[paused] = Mode.TRACKING, np.inf, 0
+    turns = 0
     while len(i):
         open_window(p, s, i[s.mode[i] == Mode.RESTING])
         substep(p, s, i[s.mode[i] != Mode.TRACKING])
         hop(p, s, i[s.mode[i] == Mode.TRACKING])
-        i = i[(s.state[i] == State.ACTIVE) & ((s.clock[i] < p.until) | (s.mode[i] != Mode.RESTING))]
+        turns += 1
+        rests = (s.mode[i] == Mode.RESTING) & ((s.clock[i] >= p.until) | (turns >= p.budget))
+        i = i[(s.state[i] == State.ACTIVE) & ~rests]
+        if turns >= p.budget + GRACE:
+            i = pause_tracks(s, i)
+    p.counters[Counter.UNFINISHED] += np.uint64(np.count_nonzero(has_work(p, s)))
+
+
+def has_work(p: Context, s: Swarm) -> Array:
+    return np.asarray((s.state == State.ACTIVE) & ((s.clock < p.until) | (s.paused == 1)))
+
+
+def is_negligible(s: Swarm, i: Array) -> Array:
+    return np.asarray(s.fraction[i] * s.reach[i] < NEGLIGIBLE)
+
+
+def pause_tracks(s: Swarm, i: Array) -> Array:
+    """Those that have just gained ground. Returns the particles that go on."""
+    pauses = (s.mode[i] == Mode.TRACKING) & ~is_negligible(s, i) & (s.fruitless_hops[i] < FREE_HOPS)
+    paused = i[pauses]
+    s.goal[paused], s.position[paused], s.paused[paused] = s.position[paused], s.partner[paused], 1
+    return np.asarray(i[~pauses])
+
+
+def at_least_a_tick(clock: Array, span: Array) -> Array:
+    return np.asarray(np.maximum(span, np.abs(clock) * LEAST_TICK))
 
 
 def after(clock: Array, span: Array) -> Array:
-    later: Array = clock + np.maximum(span, np.abs(clock) * LEAST_TICK)
-    return later
+    return np.asarray(clock + at_least_a_tick(clock, span))
 
 
 def open_window(p: Context, s: Swarm, i: Array) -> None:
@@ -61,21 +92,46 @@ def open_window(p: Context, s: Swarm, i: Array) -> None:
     s.mode[i] = Mode.UNSPLIT if p.features.scheme == Scheme.SINGLE_STEP else Mode.WALKING
 
 
-def move(p: Context, s: Swarm, i: Array, h: Array, noise: Array | None, commit: bool) -> Array:
-    """Where the particles would be after ``h``; ``commit`` takes them there."""
+def move(p: Context, s: Swarm, i: Array, h: Array, noise: Array | None, commit: bool) -> tuple[Array, Array]:
+    """Where the particles would be after ``h``, and how far that moves for each unit of mean velocity.
+
+    ``commit`` takes them there.
+    """
     freeze(p, s, i, h)
+    follows = follows_mean(p, s.local.rate[i])
+    mean, unfollowed, carry = s.local.mean[i] + s.offset[i], s.offset[i] * ~follows, h
+    u = s.fluctuation[i] - unfollowed
     if p.features.inertial:
-        fluctuation, velocity, displacement = inertia.inertial_step(p, s, i, h, noise)
+        (u, velocity, displacement), carry = inertia.inertial_step(p, s, i, u, h, noise, commit)
         if commit:
             s.velocity[i] = velocity
     elif p.features.turbulent:
-        displacement, fluctuation = tracer_step(s.local[i], s.fluctuation[i], h, noise)
+        average, u, lag = tracer_step(s.local[i], u, h, noise, s.ramp[i] * ~follows if commit else None)
+        displacement, carry = h[:, None] * (mean + average), h * np.where(follows, 1, lag)[:, 0]
     else:
-        displacement, fluctuation = h[:, None] * s.local.mean[i], s.fluctuation[i]
-    end: Array = s.position[i] + displacement
+        displacement = h[:, None] * mean
+    end = s.position[i] + displacement
     if commit:
-        s.position[i], s.fluctuation[i] = end, fluctuation
-    return end
+        s.position[i], s.fluctuation[i] = end, u + unfollowed
+    return end, carry
+
+
+def aim(p: Context, s: Swarm, i: Array, noise: Array | None) -> None:
+    """At the particle's position at the end of the span: its mean one, unless there is ``noise``."""
+    s.offset[i] = variation.offset_in(p, s.cell[i], s.partner[i], s.clock[i])
+    if p.features.inertial and p.features.scheme == Scheme.WINDOWED:
+        s.window_end[i] = np.minimum(s.window_end[i], after(s.clock[i], inertia.inertial_window(p, s, i)))
+    s.span[i] = s.window_end[i] - s.clock[i]
+    follows_variation = p.features.degree and p.features.scheme != Scheme.SINGLE_STEP
+    if follows_variation:
+        longest = variation.longest_substep(p, s.cell[i])
+        if p.features.inertial:
+            reach = crossing.reach_of(p, s.cell[i], s.local.mean[i] + s.offset[i])
+            longest = np.minimum(longest, INERTIAL_REACH / reach.clip(1e-30))
+        s.span[i] = np.minimum(s.span[i], at_least_a_tick(s.clock[i], longest))
+    s.target[i], carry = move(p, s, i, s.span[i], noise, commit=False)
+    if follows_variation:
+        variation.take_mean_from_middle(p, s, i, carry)
 
 
 def draw(p: Context, s: Swarm, i: Array) -> Array | None:
@@ -91,12 +147,10 @@ def substep(p: Context, s: Swarm, i: Array) -> None:
     if not len(i):
         return
     anticipating = p.features.scheme == Scheme.ANTICIPATING
-    if p.features.inertial and p.features.scheme == Scheme.WINDOWED:
-        s.window_end[i] = np.minimum(s.window_end[i], after(s.clock[i], inertia.inertial_window(p, s, i)))
-    noise, start, span = draw(p, s, i), s.clock[i], s.window_end[i] - s.clock[i]
-    s.target[i] = move(p, s, i, span, noise if anticipating else None, commit=False)
-    walking = s.mode[i] == Mode.WALKING
-    take_unsplit(s, i[~walking])
+    noise, start = draw(p, s, i), s.clock[i]
+    aim(p, s, i, noise if anticipating else None)
+    span, walking = s.span[i], s.mode[i] == Mode.WALKING
+    slide(p, s, i[~walking])
     find_exit(p, s, i[walking])
 
     share = s.fraction[i]
@@ -114,9 +168,9 @@ def substep(p: Context, s: Swarm, i: Array) -> None:
     move_partner(s, i)
     if anticipating:
         s.position[i[walking]] = s.partner[i[walking]]
-    s.clock[i] = np.where(h < span, np.minimum(start + h, s.window_end[i]), s.window_end[i])
+    s.clock[i] = np.where(h < s.window_end[i] - start, np.minimum(start + h, s.window_end[i]), s.window_end[i])
     s.draws[i] += 1
-    s.stalls[i] = np.where(s.fraction[i] * s.reach[i] < NEGLIGIBLE, s.stalls[i] + 1, 0)
+    s.stalls[i] = np.where(is_negligible(s, i) & (s.link[i] != NO_LINK), s.stalls[i] + 1, 0)
     freeze(p, s, i, 0, with_trend=False)
     if p.features.tally == Tallied.MOTION:
         tally.tally_motion(p, s, i, weight / 2)
@@ -126,6 +180,8 @@ def substep(p: Context, s: Swarm, i: Array) -> None:
     with np.errstate(over="ignore"):
         slide_time = SLIDE * single(span) / np.maximum(single(s.reach[i]), 1e-30)
     going = s.state[i] == State.ACTIVE
+    if p.features.unsteady and p.features.degree:
+        enter(p, s, i[going], s.cell[i[going]])  # the coefficients of the new time
     review_window(p, s, i[going], slide_time[going])
 
 
@@ -136,9 +192,9 @@ def review_window(p: Context, s: Swarm, i: Array, slide_time: Array) -> None:
         end = np.minimum(end, s.window_start[i] + s.local.window[i])
     stalled = s.stalls[i] >= STALLS_IN_A_ROW
     s.window_end[i] = end = np.where(stalled, np.minimum(end, after(clock, slide_time)), end)
-    over = (clock >= end) | (s.draws[i] - s.window_draws[i] >= LONGEST_WINDOW)
+    over = (clock >= end) | (s.draws[i] - s.window_draws[i] >= LONGEST_WINDOW) | (s.mode[i] == Mode.UNSPLIT)
     s.mode[i] = np.where(over, Mode.TRACKING, np.where(stalled, Mode.UNSPLIT, Mode.WALKING))
-    s.nearest[i[over]] = np.inf
+    s.nearest[i], s.fruitless_hops[i] = np.inf, 0
 
 
 def hop(p: Context, s: Swarm, i: Array) -> None:
@@ -152,6 +208,14 @@ def hop(p: Context, s: Swarm, i: Array) -> None:
         move_partner(s, i)
         s.mode[i[s.link[i] == NO_LINK]] = Mode.RESTING
         cross(p, s, i)
+
+
+def slide(p: Context, s: Swarm, i: Array) -> None:
+    """An unsplit sub-step, cut short if it would carry the particle far."""
+    s.reach[i] = reach = crossing.reach_of(p, s.cell[i], s.target[i] - s.position[i])
+    take_unsplit(s, i)
+    if p.features.scheme != Scheme.SINGLE_STEP:
+        s.fraction[i] = MOST_SLIDE / np.maximum(reach, MOST_SLIDE)
 
 
 def take_unsplit(s: Swarm, i: Array) -> None:

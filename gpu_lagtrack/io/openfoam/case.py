@@ -1,5 +1,6 @@
 """An OpenFOAM case: its times, its fields, and the kinds of its patches."""
 
+import dataclasses
 import re
 from pathlib import Path
 from typing import Any
@@ -7,18 +8,19 @@ from typing import Any
 import numpy as np
 
 from ...base.arrays import Array, dot, norm
-from ...errors import InputError, MissingFileError, suggest
+from ...errors import InputError, MissingFileError, suggest, warn
 from ...mesh.mesh import Mesh
 from ...problem.flow import Flow
 from ..field_names import assemble_flow
 from ..files import PARTIAL, blaming
 from ..options import ReadOptions, pick_time
+from .fields import condition, face_values, field_values, wall_velocities
 from .parser import Dictionary, FoamFile, find
 from .polymesh import MESH_FILES, read_polymesh, reconstruct, word
 
 TIME = re.compile(r"-?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 CLOSED = re.compile(r"slip|symmetry|wall|fixedShearStress", re.IGNORECASE)
-KINEMATIC, PASCAL = [0, 2, -2], [1, -1, -2]
+KINEMATIC, PASCAL, MASS_FLUX = [0, 2, -2], [1, -1, -2], [1, 0, -1]
 
 
 def case_folder(path: Path) -> Path | None:
@@ -92,15 +94,21 @@ class FoamCase:
         ]
         if files != self._mesh_files:
             pieces = [read_polymesh(piece, self.folder) for piece in files]
-            self._piece_patches = [{name: len(faces) for name, faces in piece.patches.items()} for piece in pieces]
             whole, self._cells = (
                 pieces[0],
                 [np.arange(pieces[0].n_cells)] if pieces[0].n_cells <= len(pieces[0].owner) else [],
             )
+            self._faces = [np.arange(1, len(whole.owner) + 1)]
             if self.roots != [self.folder]:
-                whole, self._cells = reconstruct(pieces, [piece["owner"].parent for piece in files], self.folder)
+                whole, self._cells, self._faces = reconstruct(
+                    pieces, [piece["owner"].parent for piece in files], self.folder
+                )
             self._mesh = whole.build(self.options.length_scale, files[0]["points"].parent)
             self._entries, self._mesh_files = whole.entries, files
+            # Without the geometry, which is large and no longer needed.
+            self._pieces = [
+                dataclasses.replace(p, points=p.points[:0].copy(), corners=p.corners[:0].copy()) for p in pieces
+            ]
         return self._mesh
 
     def field_names(self, time: float | None = None) -> list[str]:
@@ -138,14 +146,17 @@ class FoamCase:
             stored["R"] = stored["R"][:, [0, 3, 5, 1, 4, 2]]
         pressure, kinematic = chosen.get("pressure", "p"), None
         if pressure in content:
-            dimensions = [float(n) for n in content[pressure][0].get("dimensions", [])[1:4] if TIME.fullmatch(n)]
+            dimensions = _dimensions(content[pressure][0])
             kinematic = True if dimensions == KINEMATIC else False if dimensions == PASCAL else None
         velocity = chosen.get("velocity", "U")
+        on_faces: dict[str, Array | None] = {}
         if isinstance(velocity, str):
+            on_faces["wall_velocity"] = self._wall_velocity(mesh, content[velocity])
+            on_faces["flux"] = self._flux(mesh, self.folders[time], velocity, stored.get(chosen.get("density", "rho")))
             mesh = mesh.with_patches(mesh.patches, mesh.patch_kinds | self._closed_patches(mesh, content[velocity]))
         options = ReadOptions(chosen, 1.0, self.options.laminar, self.options.density)
         with blaming(folder):
-            return assemble_flow(mesh, stored, options, time, kinematic)
+            return assemble_flow(mesh, stored, options, time, kinematic, **on_faces)
 
     def _wanted(self, present: list[str], folder: Path) -> list[str]:
         """The files to read. The turbulence model says which are solved and which are left over."""
@@ -198,7 +209,7 @@ class FoamCase:
     def _cell_values(self, files: list[FoamFile], contents: list[Dictionary]) -> Array:
         parts = []
         for file, content, cells in zip(files, contents, self._cells, strict=True):
-            values = _field_values(content.get("internalField"), len(cells))
+            values = field_values(content.get("internalField"), len(cells))
             if "boundaryField" not in content and word(file.header, "class").endswith("Field"):
                 raise file.truncated("it has no boundaryField")
             if values is None:
@@ -215,15 +226,45 @@ class FoamCase:
         joined[np.concatenate(self._cells)] = joined.copy()
         return joined
 
+    def _wall_velocity(self, mesh: Mesh, contents: list[Dictionary]) -> Array:
+        velocity = np.full((len(mesh.boundary_faces), 3), np.nan)
+        for piece, content, numbers in zip(self._pieces, contents, self._faces, strict=True):
+            own, values = wall_velocities(piece, content)
+            faces = np.abs(numbers[own]) - 1
+            outer = mesh.neighbour[faces] < 0
+            velocity[np.searchsorted(mesh.boundary_faces, faces[outer])] = values[outer]
+        return velocity
+
+    def _flux(self, mesh: Mesh, folder: str, velocity: str, density: Array | None) -> Array | None:
+        """The solver's volume fluxes: ``phi`` for ``U``, ``phiMean`` for ``UMean``. None if they cannot be had."""
+        paths = [root / folder / velocity.replace("U", "phi", 1) for root in self.roots]
+        if not velocity.startswith("U") or not all(map(find, paths)):
+            return None
+        flux = np.zeros(mesh.n_faces)
+        for path, piece, numbers in zip(paths, self._pieces, self._faces, strict=True):
+            content = FoamFile(path, self.folder).dictionary()
+            if (values := face_values(piece, content)) is None:
+                warn(f"{path} does not fit the mesh, so the face fluxes are reconstructed from the velocity.")
+                return None
+            flux[np.abs(numbers) - 1] = np.sign(numbers) * values
+        flux *= self.options.length_scale**2
+        if _dimensions(content) != MASS_FLUX:
+            return flux
+        if density is None:
+            return None
+        return np.asarray(
+            flux * 2 / (density[mesh.owner] + density[np.where(mesh.neighbour < 0, mesh.owner, mesh.neighbour)])
+        )
+
     def _closed_patches(self, mesh: Mesh, velocity: list[Dictionary]) -> dict[str, str]:
         """Patches of type ``patch`` through which the velocity's condition lets nothing flow."""
         closed = {}
         for name in (name for name, kind in mesh.patch_kinds.items() if kind == "open" and len(mesh.patches[name])):
             groups = [group for group in self._entries[name].get("inGroups", []) if isinstance(group, str)]
-            conditions = [_condition(piece.get("boundaryField", {}), name, groups) for piece in velocity]
+            conditions = [condition(piece.get("boundaryField", {}), name, groups) for piece in velocity]
             kind = word(conditions[0], "type")
-            pieces = zip(conditions, self._piece_patches, strict=True)
-            values = [_field_values(c.get("value"), sizes[name]) for c, sizes in pieces if sizes[name]]
+            pieces = zip(conditions, (len(piece.patches.get(name, ())) for piece in self._pieces), strict=True)
+            values = [field_values(c.get("value"), size) for c, size in pieces if size]
             if kind == "fixedValue" and all(part is not None and part.ndim == 2 for part in values):
                 given = np.concatenate([part for part in values if part is not None])
                 normals = mesh.face_normals[mesh.patches[name]]
@@ -234,29 +275,6 @@ class FoamCase:
         return closed
 
 
-def _condition(boundary_field: Dictionary, patch: str, groups: list[str]) -> Dictionary:
-    """By name, else by group, else by the last pattern that matches."""
-    patterns = [key for key in reversed(boundary_field) if key.startswith('"') and _matches(key.strip('"'), patch)]
-    found = (boundary_field.get(key) for key in [patch, f'"{patch}"', *groups, *patterns])
-    return next((entry for entry in found if isinstance(entry, dict)), {})
-
-
-def _matches(pattern: str, name: str) -> bool:
-    try:
-        return re.fullmatch(pattern, name) is not None
-    except re.error:
-        return False
-
-
-def _field_values(words: Any, count: int) -> Array | None:
-    if not isinstance(words, list) or len(words) < 2:
-        return None
-    if isinstance(words[1], np.ndarray):
-        return words[1]
-    try:
-        value = np.array([float(number) for number in words[1:] if number not in ("(", ")")])
-    except (ValueError, TypeError):
-        return None
-    if words[0] != "uniform":
-        return None
-    return np.tile(value, (count, 1)) if len(value) > 1 else np.repeat(value, count)
+def _dimensions(content: Dictionary) -> list[float]:
+    """The powers of mass, length and time."""
+    return [float(n) for n in content.get("dimensions", [])[1:4] if TIME.fullmatch(n)]

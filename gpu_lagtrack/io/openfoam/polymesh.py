@@ -98,8 +98,11 @@ def _kind(entry: Dictionary, length_scale: float) -> Boundary:
     return "mirror" if kind.startswith(("symmetry", "wedge")) or "wall" in kind.lower() else "open"
 
 
-def reconstruct(pieces: list[PolyMesh], folders: list[Path], case: Path) -> tuple[PolyMesh, list[Array]]:
-    """Join the processors' meshes. Also returns the whole mesh's number of each piece's cells."""
+def reconstruct(pieces: list[PolyMesh], folders: list[Path], case: Path) -> tuple[PolyMesh, list[Array], list[Array]]:
+    """Join the processors' meshes.
+
+    Also returns the whole mesh's numbers of each piece's cells, and of its faces: from 1, negative if turned over.
+    """
     names = [f"{name}ProcAddressing" for name in ("point", "face", "cell")]
     if all(find(folder / name) for folder in folders for name in names):
         points_at, faces_at, cells_at = (
@@ -134,7 +137,7 @@ def reconstruct(pieces: list[PolyMesh], folders: list[Path], case: Path) -> tupl
                 patches.setdefault(word(entry, "referPatch") or name, []).append(face[piece.patches[name]])
     joined = {name: np.sort(np.concatenate(parts)) for name, parts in patches.items()}
     entries = {name: pieces[0].entries[name] for name in joined}
-    return PolyMesh(points, offsets, corners, owner, neighbour, joined, entries), cells_at
+    return PolyMesh(points, offsets, corners, owner, neighbour, joined, entries), cells_at, faces_at
 
 
 def _invent_addressing(pieces: list[PolyMesh], case: Path) -> tuple[list[Array], list[Array], list[Array]]:

@@ -160,6 +160,7 @@ class RunTable(Table):
     dt: Positive
     start: Number | None = None
     scheme: str | None = None
+    interpolation: str | None = None
     window: Positive | None = None
     seed: Count | None = None
     backend: str | None = None

@@ -1,0 +1,154 @@
+"""Repair a flow's discretisation errors, and nothing more: real sources, and real flow through walls, stay."""
+
+import numpy as np
+
+from ...base.arrays import Array, dot, norm, rotate, sum_by, to_host
+from ...problem.flow import Flow
+from ..boundaries import BoundaryTables
+from .cell_fit import Fit, Polynomials
+from .faces import FaceFlow
+from .gradients import add_walls, first_gradients, limited
+from .projection import Projection
+from .stencil import Stencil
+
+MUCH_MORE = 4.0  # than the discretisation error. Repairs of solved flows need up to 1.3
+MUCH_MORE_AT_WALLS = 12.0  # solvers leave a velocity of up to 8 errors into a curved wall of triangles
+UNNOTICED = 1e-3  # of the speed: a change that is always allowed
+LARGE_CHANGE = 0.1  # of the speed: a repair may make one in no more than
+LARGE_CHANGE_VOLUME = 0.01  # of the volume
+RESOLVED = 0.5  # of the wall cell's speed: a profile that points nearer than this to the wall's velocity reaches it
+NO_FLUX = 1e-6  # of the speed: what six digits in a file leave of a flux that is zero
+
+
+class Reconstruction:
+    """``notes`` collects what the user should be told."""
+
+    def __init__(self, boundaries: BoundaryTables, degree: int, notes: list[str]) -> None:
+        self.stencil, self.mesh, self.degree, self.notes = Stencil(boundaries), boundaries.mesh, degree, notes
+        self.wall_cells = self.mesh.owner[self.mesh.boundary_faces]
+        self._projection: Projection | None = None
+
+    def __call__(self, flow: Flow) -> Polynomials:
+        stencil, mesh = self.stencil, self.mesh
+        velocity = rotate(stencil.free, to_host(flow.velocity))
+        self.speed = norm(velocity)
+        gradient = first_gradients(stencil, velocity)
+        faces = FaceFlow(stencil, velocity, gradient)
+        arm = mesh.shape.faces["center"][mesh.boundary_faces] - mesh.local_centers[self.wall_cells]
+        self.at_walls = velocity[self.wall_cells] + rotate(gradient[self.wall_cells], arm)  # from the inside
+        given = self._usable_flux(flow, faces)
+        closed = self._closed_by_velocity(faces, gradient) if given is None else self._closed_by_flux(given)
+        walls = self._resolved_walls(flow, velocity, faces, closed)
+        changed = add_walls(stencil, velocity, gradient, walls)
+        faces.update(
+            velocity, gradient, np.union1d(stencil.sides(changed)[1], np.flatnonzero(stencil.behind >= mesh.n_cells))
+        )
+        closed_faces = np.zeros(mesh.n_faces, bool)
+        closed_faces[mesh.boundary_faces[closed]] = True
+        flux = self._without_divergence(flow, faces, closed) if given is None else given.copy()
+        if flux is None:
+            self.notes.append(
+                "The velocity has sources or sinks well beyond its discretisation error. They are kept, so a tracer "
+                "will gather or thin out there."
+            )
+            return Fit(stencil, self.degree, closed_faces, None)(velocity, limited(stencil, velocity, gradient))
+        faces.flux = flux
+        faces.close(closed_faces)
+        return Fit(stencil, self.degree, closed_faces, faces)(velocity, gradient)
+
+    def _rms(self, values: Array) -> float:
+        return float(np.sqrt(np.average(values**2, weights=self.mesh.cell_volumes)))
+
+    def _is_repair(self, flux: Array, faces: FaceFlow) -> bool:
+        """Whether these fluxes differ from the velocity's own by no more than its error explains."""
+        areas = self.mesh.face_areas
+        # A flux on a sliver of a face moves little fluid, whatever speed it implies.
+        change = self.stencil.largest(np.abs(flux - faces.flux)) / self.stencil.largest(areas)
+        if self._rms(change) > MUCH_MORE * self._rms(faces.error) + UNNOTICED * self._rms(self.speed):
+            return False
+        large = change > MUCH_MORE * faces.error + LARGE_CHANGE * np.maximum(self.speed, np.median(self.speed))
+        large &= change > UNNOTICED * self._rms(self.speed)
+        return bool(np.average(large, weights=self.mesh.cell_volumes) <= LARGE_CHANGE_VOLUME)
+
+    def _usable_flux(self, flow: Flow, faces: FaceFlow) -> Array | None:
+        flux = None if flow.flux is None else to_host(flow.flux)
+        if flux is None or self._is_repair(flux, faces):
+            return flux
+        self.notes.append("The face fluxes do not belong to the velocity, and are not used.")
+        return None
+
+    def _closed_by_flux(self, flux: Array) -> Array:
+        outer = self.mesh.boundary_faces
+        speed = np.maximum(self.speed[self.wall_cells], self._rms(self.speed))
+        leaks = self.stencil.is_wall & (np.abs(flux[outer]) > NO_FLUX * speed * self.mesh.face_areas[outer])
+        self._note_leaks(leaks & (np.abs(flux[outer]) > UNNOTICED * speed * self.mesh.face_areas[outer]))
+        return np.asarray(self.stencil.is_empty | (self.stencil.is_wall & ~leaks))
+
+    def _closed_by_velocity(self, faces: FaceFlow, gradient: Array) -> Array:
+        """A patch is closed unless most of the flow that seems to pass through it is more than an error."""
+        stencil, outer = self.stencil, self.mesh.boundary_faces
+        normal, area = self.mesh.face_normals[outer], self.mesh.face_areas[outer]
+        speed = np.abs(dot(self.at_walls, normal))
+        # A cell with few neighbours agrees with them by construction, so theirs count too.
+        allowed = (
+            MUCH_MORE_AT_WALLS * stencil.spread(faces.error)[self.wall_cells] + UNNOTICED * self.speed[self.wall_cells]
+        )
+        verdict = sum_by(stencil.patch, speed * area * np.where(speed > allowed, 1, -1), len(stencil.patch_names))
+        # In a patch that the flow does pass, a face stays closed only if that changes nothing on it.
+        slope = rotate(gradient[self.wall_cells].transpose(0, 2, 1), normal)
+        tilt = norm(slope - dot(slope, normal)[:, None] * normal) * np.sqrt(area)
+        leaks = stencil.is_wall & (verdict[stencil.patch] > 0) & (speed + tilt > allowed / MUCH_MORE_AT_WALLS)
+        self._note_leaks(leaks)
+        return np.asarray(stencil.is_empty | (stencil.is_wall & ~leaks))
+
+    def _note_leaks(self, leaks: Array) -> None:
+        if names := [self.stencil.patch_names[patch] for patch in np.unique(self.stencil.patch[leaks])]:
+            self.notes.append(
+                f"The flow passes through patches that particles cannot: {', '.join(names)}. The velocity is kept as "
+                "given there. If one is an inlet or an outlet, set it open."
+            )
+
+    def _resolved_walls(self, flow: Flow, velocity: Array, faces: FaceFlow, closed: Array) -> Array:
+        """The velocity of the walls that the profile reaches, and NaN elsewhere, as under wall functions."""
+        given = np.full((len(closed), 3), np.nan) if flow.wall_velocity is None else to_host(flow.wall_velocity)
+        wall = rotate(self.stencil.free, np.nan_to_num(given))
+        miss = norm(self.at_walls - wall)
+        reached = miss <= RESOLVED * norm(velocity[self.wall_cells] - wall)
+        reached &= miss <= MUCH_MORE * faces.error[self.wall_cells]
+        if not flow.is_turbulent:
+            reached |= ~np.isnan(given[:, 0])
+        return np.where((reached & closed & self.stencil.is_wall)[:, None], wall, np.nan)
+
+    def _without_divergence(self, flow: Flow, faces: FaceFlow, closed: Array) -> Array | None:
+        """Fluxes that conserve mass or, failing that, volume. None if either would be more than a repair."""
+        mesh, densities = self.mesh, [np.ones(1)]
+        if "density" in flow.fields and np.ptp(density := to_host(flow.fields["density"])) > 0:
+            densities.insert(0, self._on_faces(density / density.mean()))
+        for density in densities:
+            if self._has_sources(faces, density):
+                continue
+            flux = faces.flux.copy()
+            flux[mesh.boundary_faces[closed]] = 0
+            if np.abs(self.stencil.outflow(density * flux)).max() > 1e-12 * np.abs(flux).max():
+                if self._projection is None or not np.array_equal(self._projection.closed, closed):
+                    self._projection = Projection(self.stencil, closed)
+                flux += self._projection.correction(density * flux) / density
+            if self._is_repair(flux, faces):
+                return flux
+        return None
+
+    def _on_faces(self, density: Array) -> Array:
+        """The geometric mean of the two sides; on the boundary, extrapolated."""
+        mesh, behind, level = self.mesh, self.stencil.behind, np.log(density)
+        middle = (level[mesh.owner] + self.stencil.with_ghosts(level)[behind]) / 2
+        cells = mesh.owner[behind < 0]
+        arm = mesh.shape.faces["center"][behind < 0] - mesh.local_centers[cells]
+        middle[behind < 0] = level[cells] + dot(mesh.gradient(level)[cells], arm)
+        return np.asarray(np.exp(middle))
+
+    def _has_sources(self, faces: FaceFlow, density: Array) -> bool:
+        """Whether most of the divergence is in cells that resolve it."""
+        excess = np.abs(self.stencil.outflow(density * faces.flux))
+        allowed = MUCH_MORE * faces.error + UNNOTICED * self.speed
+        real = excess > allowed * self.stencil.largest(density * self.mesh.face_areas)
+        return bool(excess[real].sum() > excess[~real].sum())
