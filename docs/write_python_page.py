@@ -20,7 +20,7 @@ SECTIONS = {
         "example_path": "",
         "Mesh": "box annulus from_faces from_cells points cell_centers face_centers face_normals locate gradient "
         "with_patch",
-        "Flow": "velocity k epsilon pressure boundaries is_turbulent with_mesh",
+        "Flow": "surface_layer velocity k epsilon pressure boundaries is_turbulent with_mesh",
         "FlowSeries": "with_mesh",
     },
     "Sources": dict.fromkeys(
@@ -28,7 +28,9 @@ SECTIONS = {
         "",
     )
     | dict.fromkeys(["SizeList", "LogNormal", "RosinRammler"], ""),
-    "Physics": dict.fromkeys(["WellMixed", "SimplifiedLangevin", "Inertia", "Rebound", "Periodic"], ""),
+    "Physics": dict.fromkeys(
+        ["WellMixed", "SimplifiedLangevin", "Inertia", "Stick", "Absorb", "Rebound", "Periodic"], ""
+    ),
     "Running": {
         "Simulation": "run set_flow results replay time flow backend boundaries counts particles finished lost",
         "Tally": "",
@@ -40,7 +42,7 @@ SECTIONS = {
     },
     "Results": {
         "open_results": "",
-        "Results": "concentration probes patch_mass mass_balance residence_times mean_residence_time "
+        "Results": "concentration probes patch_mass deposition mass_balance residence_times mean_residence_time "
         "collection_efficiency particles plot save",
         "Plots": "concentration trajectories moments residence_times probes efficiency",
     },

@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     )
     from .io.readers import read_flow, read_mesh, read_series
     from .io.seeds import read_seeds
-    from .mesh.boundaries import Periodic, Rebound
+    from .mesh.boundaries import Absorb, Periodic, Rebound, Stick
     from .mesh.mesh import Mesh
     from .problem.flow import Flow, FlowSeries
     from .problem.inertia import Inertia
@@ -50,6 +50,7 @@ if TYPE_CHECKING:
     from .version import __version__
 
 __all__ = [
+    "Absorb",
     "BackendError",
     "BoxSource",
     "Counts",
@@ -76,6 +77,7 @@ __all__ = [
     "Simulation",
     "SizeList",
     "SphereSource",
+    "Stick",
     "Tally",
     "VolumeSource",
     "WellMixed",

@@ -31,7 +31,7 @@ class Simulation:
         sources: One source or several. Particle ids count up from 0 in their order.
         model: `WellMixed()`, the default, or `SimplifiedLangevin()`.
         boundaries: Kinds by patch name, over those in the file: `"mirror"`, `"open"`, `"stick"`, `"rebound"`,
-            `"empty"`, `"wall-function"`, a `Rebound` or a `Periodic`.
+            `"empty"`, `"wall-function"`, a `Stick`, an `Absorb`, a `Rebound` or a `Periodic`.
         scheme: `"windowed"`, or one of the paper's: `"cell-to-cell"`, `"single-step"`, `"anticipating"`.
         interpolation: Of the mean velocity. `"linear"`, the default for `windowed`, varies inside each cell,
             conserves mass and respects walls. `"constant"`, the default for the paper's schemes, is the cell's value.

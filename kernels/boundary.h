@@ -1,10 +1,11 @@
 // What happens at a boundary face. The partner stands on it.
 #pragma once
 
-#include "drag.h"
 #include "lanes.h"
 #include "layout.h"
+#include "philox.h"
 #include "platform.h"
+#include "sublayer.h"
 #include "tally.h"
 #include "triangles.h"
 #include "variation.h"
@@ -19,7 +20,7 @@ LT_INLINE const Rule& rule_of(const Parameters& p, int link) {
   return p.rules[fetch(p.boundary[boundary_of(link)].patch)];
 }
 
-LT_INLINE bool ends_particles(int kind) { return kind == KIND_OPEN || kind == KIND_STICK; }
+LT_INLINE bool ends_particles(int kind) { return kind == KIND_OPEN || kind == KIND_STICK || kind == KIND_ABSORB; }
 
 LT_INLINE void end_particle(const Parameters& p, const Particles& particles, Lanes& s, int i, int state) {
   LT_ASSERT(particles.state[s.index[i]] == STATE_ACTIVE && state != STATE_ACTIVE);
@@ -62,7 +63,7 @@ LT_INLINE Vec bounce(Vec v, Vec normal, double restitution, double tangential) {
 LT_INLINE bool comes_to_rest(const Parameters& p, const Lanes& s, int i, Vec normal, double speed) {
   const double pressing = dot(vector_at(p.gravity), normal);
   const double height = greater(s.diameter[i], LEAST_HOP * fetch(p.cells[s.cell[i]].size));
-  const double settling = s.settling[i] * dot(unit(vector_at(p.gravity)), normal);
+  const double settling = s.settling[i] * dot(vector_at(p.down), normal);
   return settling > s.sigma[i] && (speed * speed < 2 * pressing * height || speed * s.stokes[i] < height);
 }
 
@@ -74,6 +75,14 @@ LT_INLINE void reflect_eddy(const Parameters& p, Lanes& s, int i, int kind, Vec 
   double approach = dot(fluid_velocity(s, i, offset), normal);
   // A falling particle must not turn an eddy that would lift it into one that presses it down.
   if (LT_INERTIAL && kind == KIND_REBOUND) approach = greater(approach, 0.);
+  if constexpr (LT_ANISOTROPIC) {
+    // A mirror in the space of deviations keeps the shear stress. A mean flow into the wall may not make them huge.
+    const Vec deviations = times_deviations(s, i, normal);
+    const double variance = greater(dot(deviations, deviations), TINY);
+    const double most = fabs(dot(s.fluctuation[i], deviations)) + MOST_DEVIATIONS / 2 * sqrt(variance);
+    approach = greater(lesser(approach, most), -most);
+    direction = (1 / variance) * deviations;
+  }
   s.fluctuation.set(i, s.fluctuation[i] - (2 * approach) * direction);
 }
 
@@ -104,35 +113,52 @@ LT_INLINE void wrap(const Parameters& p, const Particles& particles, Lanes& s, i
   s.link[i] = fetch(p.boundary[boundary_of(s.link[i])].twin);
 }
 
-// Whether an inertial particle heads out by its own momentum or weight: faster than eddies and molecules could make
-// it, relative to the mean flow or to the fluid that it sees.
-LT_INLINE bool is_thrown(const Parameters& p, const Lanes& s, int i, Vec normal, Vec offset) {
-  const double variance = double(s.sigma[i]) * s.sigma[i];
-  const double followed = variance / (1 + s.stokes[i] * s.rate[i]);
-  const double thermal = thermal_variance(p, s.diameter[i]);
-  const double past_mean = dot(s.velocity[i] - (s.mean[i] + offset), normal);
-  const double past_fluid = dot(s.velocity[i] - fluid_velocity(s, i, offset), normal);
-  return past_mean > BEYOND_EDDIES * sqrt(followed + thermal) ||
-         past_fluid > BEYOND_EDDIES * sqrt(variance - followed + thermal);
+// Where the flow enters, an open face mirrors what eddies bring to it.
+LT_INLINE bool is_returned(const Lanes& s, int i, Vec normal, Vec offset) {
+  const Vec mean = s.mean[i] + offset;
+  if (!(dot(mean, normal) < -LEAST_INFLOW * norm(mean))) return false;
+  if constexpr (!LT_INERTIAL) return true;
+  const Excess excess = excess_of(s, i, normal, offset);  // what is thrown out, or falls out, is not the eddies' doing
+  return greater(excess.past_mean, excess.past_fluid) <= BEYOND_EDDIES;
 }
 
-// Where the flow enters, an open face mirrors what eddies bring to it.
-LT_INLINE bool is_returned(const Parameters& p, const Lanes& s, int i, Vec normal, Vec offset) {
-  const Vec mean = s.mean[i] + offset;
-  return dot(mean, normal) < -LEAST_INFLOW * norm(mean) && !(LT_INERTIAL && is_thrown(p, s, i, normal, offset));
+// In (0, 1). It uses up a draw of the particle's stream.
+LT_INLINE double draw_uniform(const Parameters& p, Lanes& s, int i) {
+  const u32 word = random_words(p.seed, counter_of(s.id[i], s.draws[i]), WALL_BLOCK).a;
+  s.draws[i] += 1;
+  return (word + 0.5) * 0x1p-32;
+}
+
+// Whether a wall keeps the particle. The expected deposit is the real one, plus what is tallied here.
+LT_INLINE bool is_caught(const Parameters& p, const Particles& particles, Lanes& s, int i, const Rule& rule, Vec normal,
+                         Vec offset) {
+  const int boundary = boundary_of(s.link[i]);
+  const double share = caught_share(p, s, i, rule, boundary, normal, offset);
+  LT_ASSERT(0 <= share && share <= 1);
+  if (share == 1) return true;
+  const bool caught = draw_uniform(p, s, i) < share;
+  const double mass = exit_mass(p, particles, s, i);
+  tally(p, p.expected_at + boundary, rint(share * mass) - caught * rint(mass));
+  return caught;
 }
 
 LT_RARE void meet_boundary(const Parameters& p, const Particles& particles, Lanes& s, int i) {
+  if (s.mode[i] == GONE) return;  // it has diffused to a wall meanwhile
   const Rule& rule = rule_of(p, s.link[i]);
   const int kind = fetch(rule.kind);
   if (kind == KIND_PERIODIC) return wrap(p, particles, s, i, rule);
   const Vec normal = wall_normal(p, s, i);
   const Vec offset = offset_in(p, s.cell[i], s.partner[i], s.clock[i]);
-  if (!ends_particles(kind) || (fetch(rule.returns_eddies) && is_returned(p, s, i, normal, offset))) {
-    reflect(p, particles, s, i, rule, normal, offset);
-  } else if (s.mode[i] == TRACKING || LT_SCHEME == SCHEME_ANTICIPATING) {
-    finish(p, particles, s, i, kind == KIND_OPEN ? STATE_ESCAPED : STATE_DEPOSITED);
-  } else {  // only the real particle may leave: the partner merely closes the window
-    s.window_end[i] = s.clock[i];
+  if (ends_particles(kind) && !(fetch(rule.returns_eddies) && is_returned(s, i, normal, offset))) {
+    if (s.mode[i] != TRACKING && LT_SCHEME != SCHEME_ANTICIPATING) {
+      s.window_end[i] = s.clock[i];  // only the real particle may leave: the partner merely closes the window
+      return;
+    }
+    if (kind == KIND_OPEN) return finish(p, particles, s, i, STATE_ESCAPED);
+    if (is_caught(p, particles, s, i, rule, normal, offset)) return finish(p, particles, s, i, STATE_DEPOSITED);
   }
+  // One mark is enough, and a look costs less than an atomic addition.
+  const i64 mark = p.bounces_at + fetch(p.boundary[boundary_of(s.link[i])].patch);
+  if (LT_INERTIAL && kind == KIND_MIRROR && p.low[mark] == 0) tally(p, mark, 1);
+  reflect(p, particles, s, i, rule, normal, offset);
 }

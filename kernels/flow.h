@@ -10,7 +10,8 @@
 struct Local {
   Vec mean;
   VecF drift;
-  float rate, sigma, window;
+  float rate, sigma, window, spread;
+  int walls;
 };
 
 template <class Record>
@@ -21,6 +22,8 @@ LT_INLINE Local local_in(Record r) {
   local.rate = float_in(r, LT_WORD(Coefficients, rate));
   local.sigma = float_in(r, LT_WORD(Coefficients, sigma));
   local.window = float_in(r, LT_WORD(Coefficients, window));
+  local.spread = float_in(r, LT_WORD(Coefficients, spread));
+  local.walls = r[LT_WORD(Coefficients, walls)];
   return local;
 }
 
@@ -39,7 +42,7 @@ LT_INLINE Local local_flow(const Parameters& p, const Records<Record>& r, double
   const double share = frame_share(p, time);
   const float to = lesser(greater(float(share), 0.f), 1.f);
   const float from = 1 - to;
-  Local blend;
+  Local blend = a;
   blend.mean = a.mean + share * (b.mean - a.mean);
   blend.drift = from * a.drift + to * b.drift;
   blend.rate = 1 / (from / a.rate + to / b.rate);
@@ -54,6 +57,21 @@ LT_INLINE void set_local(Lanes& s, int i, Local c) {
   s.rate[i] = c.rate;
   s.sigma[i] = c.sigma;
   s.window[i] = c.window;
+  if constexpr (LT_INERTIAL && !LT_WELL_MIXED) s.spread[i] = c.spread;
+  if constexpr (LT_INERTIAL) s.walls[i] = c.walls;
+}
+
+// After `set_local`, whose drift it replaces. Principal axes cannot be blended in time, so this is the nearer frame's.
+template <class Record>
+LT_INLINE void set_stress(Lanes& s, int i, const Records<Record>& r) {
+  if constexpr (LT_ANISOTROPIC) {
+    LT_UNROLL for (int k = 0; k < 3; ++k) {
+      s.axes[k].set(i, floats_in(r.stress, LT_WORD(Stress, axes) + 3 * k));
+      s.deviations[k][i] = float_in(r.stress, LT_WORD(Stress, deviations) + k);
+    }
+    s.drift.set(i, floats_in(r.stress, LT_WORD(Stress, drift)));
+    s.mixing[i] = float_in(r.stress, LT_WORD(Stress, mixing));
+  }
 }
 
 // The well-mixed model keeps u / sigma; the Langevin model keeps the velocity itself.
@@ -61,6 +79,7 @@ LT_INLINE void set_local(Lanes& s, int i, Local c) {
 // Where sigma is tiny, a mirror or a steep gradient can make u / sigma huge. Carried into real
 // turbulence that would be an absurd speed, so u never grows past a few sigma here.
 LT_INLINE Vec remap(Vec u, Vec old_mean, float old_sigma, Local c) {
+  if constexpr (LT_ANISOTROPIC) return u;  // which is in deviations already
   const float kept = is_laminar(c.rate) ? 0.f : 1.f;
   if constexpr (LT_WELL_MIXED) {
     const VecF v = narrow(u);
@@ -71,9 +90,11 @@ LT_INLINE Vec remap(Vec u, Vec old_mean, float old_sigma, Local c) {
   return double(kept) * (u + (old_mean - c.mean));
 }
 
-LT_INLINE void adopt(Lanes& s, int i, Local c) {
+template <class Record>
+LT_INLINE void adopt(Lanes& s, int i, const Records<Record>& r, Local c) {
   if constexpr (LT_TURBULENT) s.fluctuation.set(i, remap(s.fluctuation[i], s.mean[i], s.sigma[i], c));
   set_local(s, i, c);
+  set_stress(s, i, r);
 }
 
 // Where the mean velocity varies, its change in time is part of the offset, and nothing is frozen.
@@ -90,7 +111,7 @@ LT_INLINE void freeze(const Parameters& p, Lanes& s, int i, const Records<Record
       c.drift = c.drift - narrow((1 / (c.rate * (p.frame_end - p.frame_start))) * change);
       s.mean.set(i, c.mean);
     }
-    adopt(s, i, c);
+    adopt(s, i, r, c);
   }
 }
 
@@ -100,6 +121,6 @@ LT_INLINE void thaw(const Parameters& p, Lanes& s, int i, const Records<Record>&
   if constexpr (FREEZES) {
     const Local c = local_flow(p, r, s.clock[i]);
     s.mean.set(i, c.mean);
-    adopt(s, i, c);
+    adopt(s, i, r, c);
   }
 }

@@ -20,7 +20,8 @@ constexpr int CACHE_LINE = 64;
 struct alignas(LANES > 1 ? CACHE_LINE : alignof(double)) Lanes {
   // The particle.
   Column<double> position;
-  Column<double> fluctuation;  // the fluid velocity that it sees, less the mean
+  Column<double> previous;     // its position before this sub-step
+  Column<double> fluctuation;  // the fluid velocity that it sees, less the mean; in deviations, if there is a stress
   Column<double> velocity;     // if it is inertial
 
   // The partner, and the end of the segment that it is on.
@@ -33,6 +34,13 @@ struct alignas(LANES > 1 ? CACHE_LINE : alignof(double)) Lanes {
   float rate[LANES];
   float sigma[LANES];
   float window[LANES];
+  float spread[LANES];
+  int walls[LANES];
+
+  // See Stress in layout.h. The drift is then along these axes, in deviations.
+  Column<float> axes[3];
+  float deviations[3][LANES];
+  float mixing[LANES];
 
   // Where the mean velocity varies: this sub-step's less `mean`, and its change over the sub-step.
   Column<Real> offset;
@@ -54,8 +62,13 @@ struct alignas(LANES > 1 ? CACHE_LINE : alignof(double)) Lanes {
   double residence[LANES];  // weight times the time of this sub-step
   double birth[LANES];
   double diameter[LANES];
-  double stokes[LANES];    // the response time without slip
-  double settling[LANES];  // the terminal speed in still fluid
+  double stokes[LANES];  // the response time without slip
+  double per_stokes[LANES];
+  float settling[LANES];  // the terminal speed in still fluid
+  float thermal[LANES];   // the variance that molecules give its velocity
+  float reynolds_per_speed[LANES];
+  float drag[LANES];          // over Stokes's, at the slip of the sub-step's start
+  float settled_drag[LANES];  // once the particle has forgotten that start
   i64 id[LANES];
   i64 draws[LANES];
   i64 index[LANES];         // its place in the block
@@ -97,10 +110,45 @@ LT_INLINE bool is_laminar(float rate) { return rate >= float(0.5 * LAMINAR_RATE)
 // So that model's fluctuation is reckoned from the mean at the anchor, and the others' from the mean where they are.
 LT_INLINE bool follows_mean(float rate) { return LT_WELL_MIXED || !LT_TURBULENT || is_laminar(rate); }
 
+LT_INLINE bool is_negligible(const Lanes& s, int i) { return float(s.fraction[i]) * s.reach[i] < float(NEGLIGIBLE); }
+
+// 1 / T along a principal axis of the stress.
+LT_INLINE float axis_rate(const Lanes& s, int i, int k) {
+  const float variance = s.deviations[k][i] * s.deviations[k][i];
+  return lesser(s.mixing[i] / greater(variance, TINY_SINGLE), float(LAMINAR_RATE));
+}
+
+// A vector times the square root of the stress.
+LT_INLINE Vec times_deviations(const Lanes& s, int i, Vec v) {
+  VecF product = {0, 0, 0};
+  LT_UNROLL for (int k = 0; k < 3; ++k) product =
+      product + (s.deviations[k][i] * dot(s.axes[k][i], narrow(v))) * s.axes[k][i];
+  return widen(product);
+}
+
 // Given the offset of the mean at the particle's place.
 LT_INLINE Vec fluid_velocity(const Lanes& s, int i, Vec offset) {
-  const Vec at_anchor = s.mean[i] + s.fluctuation[i];
+  const Vec at_anchor = s.mean[i] + (LT_ANISOTROPIC ? times_deviations(s, i, s.fluctuation[i]) : s.fluctuation[i]);
   return LT_VARIES ? choose(follows_mean(s.rate[i]), at_anchor + offset, at_anchor) : at_anchor;
 }
 
 LT_INLINE Vec offset_of(const Lanes& s, int i) { return LT_VARIES ? convert<double>(s.offset[i]) : Vec{0, 0, 0}; }
+
+// The part of the offset that the fluid velocity seen does not follow.
+LT_INLINE Vec unfollowed(const Lanes& s, int i) {
+  return choose(follows_mean(s.rate[i]), Vec{0, 0, 0}, offset_of(s, i));
+}
+
+// The mean velocity of this sub-step, and the fluctuation about it.
+LT_INLINE Vec mean_of(const Lanes& s, int i) { return LT_VARIES ? s.mean[i] + offset_of(s, i) : s.mean[i]; }
+
+LT_INLINE Vec fluctuation_of(const Lanes& s, int i) {
+  return LT_VARIES && !LT_WELL_MIXED ? s.fluctuation[i] - unfollowed(s, i) : s.fluctuation[i];
+}
+
+// A lane that takes no time keeps its bits, which a way there and back through the offset or the drift would not.
+LT_INLINE void set_fluctuation(Lanes& s, int i, Vec u) {
+  constexpr bool SHIFTED = LT_VARIES && !LT_WELL_MIXED;
+  const Vec stored = SHIFTED ? u + unfollowed(s, i) : u;
+  s.fluctuation.set(i, SHIFTED || LT_INERTIAL ? choose(takes_time(s, i), stored, s.fluctuation[i]) : stored);
+}

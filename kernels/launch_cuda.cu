@@ -1,6 +1,7 @@
 // The CUDA launcher: one thread per particle.
 
 #include "boundary.h"
+#include "contact.h"
 #include "flow.h"
 #include "lanes.h"
 #include "layout.h"
@@ -72,18 +73,20 @@ LT_INLINE void park(Lanes& s, bool restore) {
 }
 
 LT_INLINE void take_substep(const Parameters& p, Lanes& s) {
+  DirectSink sink;
   time_substep(s, 0);
   if (s.link[0] <= FIRST_BOUNDARY) overshoot(p, s, 0);
   if (TALLIES) p.decay > 0 ? weigh<true>(p, s, 0) : weigh<false>(p, s, 0);
   const bool tallied = TALLIES && s.residence[0] > 0;
-  if (tallied) tally_residence(p, s, 0);
+  if (tallied) tally_residence(p, s, 0, sink);
   if (!ANTICIPATING) draw(p, s, 0);
   advance(p, s, 0, records_of(p, s.cell[0]));
-  if (LT_TALLY == TALLY_MOTION && tallied) tally_motion(p, s, 0);
+  if (LT_TALLY == TALLY_MOTION && tallied) tally_motion(p, s, 0, sink);
 }
 
 // Walking and tracking threads share one search for the exit, so a warp diverges less.
-LT_INLINE void turn(const Parameters& p, const Particles& particles, Lanes& s) {
+// Returns whether the partner met a face.
+LT_INLINE bool turn(const Parameters& p, const Particles& particles, Lanes& s) {
   // What is set in every turn that uses it would otherwise be kept in registers from the turn before.
   s.offset.set(0, {0, 0, 0});
   s.span[0] = 0;
@@ -100,14 +103,23 @@ LT_INLINE void turn(const Parameters& p, const Particles& particles, Lanes& s) {
     exit_by_triangles(p, particles, s, 0);
     park(s, true);
   }
-  if (takes_time(s, 0)) take_substep(p, s);
+  if (LT_INERTIAL && may_touch(s, 0)) exit_by_contact(p, s, 0);
+  const bool crosses = s.link[0] != NO_LINK;
+  if (takes_time(s, 0)) {
+    take_substep(p, s);
+    if (LT_INERTIAL && may_diffuse_to_wall(s, 0)) diffuse_to_wall(p, particles, s, 0);
+  }
   move_partner(s, 0);
   if (s.link[0] <= FIRST_BOUNDARY) meet_boundary(p, particles, s, 0);
   enter(s, 0);
-  if (s.link[0] >= 0 || (LT_UNSTEADY && !FREEZES)) adopt(s, 0, local_flow(p, records_of(p, s.cell[0]), s.clock[0]));
+  if (s.link[0] >= 0 || (LT_UNSTEADY && !FREEZES)) {
+    const Records<InMemory> records = records_of(p, s.cell[0]);
+    adopt(s, 0, records, local_flow(p, records, s.clock[0]));
+  }
   shorten_window(s, 0);
   review_window(s, 0);
   if (s.mode[0] == TRACKING) review_track(s, 0, InMemory{p.cells + s.cell[0]});
+  return crosses;
 }
 
 LT_INLINE i64 thread_index() { return i64(blockIdx.x) * blockDim.x + threadIdx.x; }
@@ -122,9 +134,8 @@ extern "C" __global__ void __launch_bounds__(THREADS_PER_BLOCK, RESIDENT_BLOCKS)
   int crossings = 0;
   // Ends as a particle's turns do: see walk.h.
   do {
-    turn(p, particles, s);
+    crossings += turn(p, particles, s);
     turns += 1;
-    crossings += s.link[0] != NO_LINK;
   } while (!stops(p, s, 0, turns));
   fetch_add(p.counters + COUNTER_SUBSTEPS, s.draws[0] - particles.draws[index], true);
   store(particles, s, 0);

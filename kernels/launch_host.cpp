@@ -2,6 +2,7 @@
 // misses overlap. Threads take particles from a shared cursor; a finished lane takes the next one.
 
 #include "boundary.h"
+#include "contact.h"
 #include "flow.h"
 #include "lanes.h"
 #include "layout.h"
@@ -12,6 +13,7 @@
 #include "records.h"
 #include "release.h"
 #include "tally.h"
+#include "tally_buffer.h"
 #include "walk.h"
 
 // A set of lanes. Unlike a list, it is built without stores that depend on the data.
@@ -51,6 +53,7 @@ class Batch {
     // Ends because each particle's turns do (see walk.h), and no particle is taken twice.
     while (busy != 0)
       turn();
+    savings.flush(p);
     fetch_add(p.counters + COUNTER_SUBSTEPS, substeps, true);
     fetch_add(p.counters + COUNTER_CROSSINGS, crossings, true);
     fetch_add(p.counters + COUNTER_UNFINISHED, unfinished, true);
@@ -63,13 +66,13 @@ class Batch {
   static constexpr int LANES_PER_PREFETCH = 3;  // three heavy stages follow, and each asks for a third of the cells
   static constexpr int FIRST_PREFETCHES = 4;    // cells that are asked for as soon as the exits are known
   static constexpr int LOOK_AHEAD = 8;          // particles between asking for a new one's cell and loading it
-  static constexpr bool MOTION_VECTORISES = !LT_INERTIAL;
 
   Lanes s = {};
   RecordColumns columns = {};
   alignas(CACHE_LINE) WordColumns counters = {};
-  alignas(CACHE_LINE) WordColumns random[2] = {};
+  alignas(CACHE_LINE) WordColumns random[NOISE_BLOCKS] = {};
   alignas(CACHE_LINE) int turns[LANES] = {};  // of each lane's particle, in this launch
+  TallyBuffer savings;
   const Parameters p;
   const Particles particles;
   i64* const cursor;
@@ -119,19 +122,6 @@ class Batch {
     return {bits & busy};
   }
 
-  // A stage of the particle's own motion, which only the lanes that take time need.
-  template <class Stage>
-  LT_INLINE void each_moving(Stage stage) {
-    if constexpr (MOTION_VECTORISES) {
-      each_lane<true>(stage);
-    } else {
-      for (int i : LT_WHERE(takes_time(s, i))) {
-        stage(i);
-        prefetch_some(1);
-      }
-    }
-  }
-
   LT_INLINE void prefetch_cell(int cell) {
     columns.prefetch(p, cell);
     if (LT_TALLY != TALLY_NONE) __builtin_prefetch(p.low + i64(cell) * CELL_COLUMNS);
@@ -157,12 +147,11 @@ class Batch {
   }
 
   LT_INLINE void draw_all() {
-    if constexpr (LT_INERTIAL) {
-      each_moving(LT_LAMBDA(draw(p, s, i)));
-    } else if constexpr (NOISY) {
+    if constexpr (NOISY) {
       LT_EACH(counters.set(i, counter_of(s.id[i], s.draws[i])));
       each_group<true>(PACK, LT_LAMBDA(fill_random_words(p.seed, i, counters, random)));
-      each_lane<true>(LT_LAMBDA(set_noise(p, s, i, tracer_noise(random[0][i], random[1][i]))));
+      each_lane<true>(
+          LT_LAMBDA(set_noise(p, s, i, noise_from(random[0][i], random[1][i], random[NOISE_BLOCKS - 1][i]))));
     }
   }
 
@@ -180,12 +169,16 @@ class Batch {
   void turn() {
     LT_EACH(open_window(p, s, i));
     if (ANTICIPATING) draw_all();
-    each_moving(LT_LAMBDA(aim(p, s, i, columns[i])));
+    each_lane<true>(LT_LAMBDA(aim(p, s, i, columns[i])));
     LT_EACH(exit_by_planes(s, i, columns[i].cell));
     const LaneSet doubtful = LT_WHERE(s.clear[i] == 0);
     prefetch_faces(doubtful);
     for (int i : doubtful)
       exit_by_triangles(p, particles, s, i);
+    if constexpr (LT_INERTIAL) {
+      for (int i : LT_WHERE(may_touch(s, i)))
+        exit_by_contact(p, s, i);
+    }
 
     const LaneSet inner = LT_WHERE(s.link[i] >= 0);
     const LaneSet outer = LT_WHERE(s.link[i] <= FIRST_BOUNDARY);
@@ -198,20 +191,24 @@ class Batch {
     if (!ANTICIPATING) draw_all();
     const LaneSet tallied = LT_TALLY != TALLY_NONE ? weigh_all() : LaneSet{0};
     for (int i : tallied)
-      tally_residence(p, s, i);
-    each_moving(LT_LAMBDA(advance(p, s, i, columns[i])));
+      tally_residence(p, s, i, savings);
+    each_lane<true>(LT_LAMBDA(advance(p, s, i, columns[i])));
     if (LT_TALLY == TALLY_MOTION) {
       for (int i : tallied)
-        tally_motion(p, s, i);
+        tally_motion(p, s, i, savings);
     }
     prefetch_some(LANES);
+    if (LT_INERTIAL && p.brownian) {
+      for (int i : LT_WHERE(may_diffuse_to_wall(s, i)))
+        diffuse_to_wall(p, particles, s, i);
+    }
     LT_EACH(move_partner(s, i));
 
     for (int i : outer)
       meet_boundary(p, particles, s, i);
     LT_EACH(enter(s, i));
     each_group(PACK, LT_LAMBDA(columns.load_pack(p, s.cell, i)));
-    LT_EACH(adopt(s, i, local_flow(p, columns[i], s.clock[i])));
+    LT_EACH(adopt(s, i, columns[i], local_flow(p, columns[i], s.clock[i])));
     LT_EACH(shorten_window(s, i));
     LT_EACH(review_window(s, i));
     LT_EACH(review_track(s, i, columns[i].cell));

@@ -15,6 +15,8 @@
 #define LT_UNSTEADY 0
 #define LT_TALLY 0
 #define LT_INERTIAL 0
+#define LT_FALLING 0
+#define LT_ANISOTROPIC 0
 #define LT_DEGREE 1
 #endif
 
@@ -69,7 +71,25 @@ constexpr double HARMLESS_DRAG = 0.01;
 constexpr double USUAL_SLIP = 3.0;
 constexpr double TURBULENT_SLIP_WINDOW = 0.25;
 constexpr double LEAST_HOP = 0.0008;
-constexpr double LEAST_PIVOT = 1e-14;
+constexpr double WANDER = 0.1;
+constexpr double MOST_HIDDEN = 0.05;
+constexpr double HIDDEN_DRAG = 0.5;
+constexpr double RINGING = 0.06;
+constexpr double MOST_FALL = 1000000000000.0;
+constexpr double SHORT_STEP = 0.012;
+constexpr double SHORT_DECAY = 1e-05;
+constexpr double NARROW_GAP = 0.05;
+constexpr double LEAST_PIVOT = 1e-07;
+constexpr double WOOD_DIFFUSION = 0.057;
+constexpr double WOOD_INERTIA = 0.00045;
+constexpr double WOOD_LIMIT = 0.13;
+constexpr double BUFFER_LAYER = 30.0;
+constexpr double FAST_FOR_EDDIES = 2.0;
+constexpr double LEAST_ARRIVING = 0.2;
+constexpr int NEAR_WALLS = 3;
+constexpr int NO_WALLS = 0;
+constexpr double NEGLIGIBLE_DIAMETER = 0.002;
+constexpr double UNLIKELY = 23.0;
 constexpr int VELOCITY_GIVEN = 1;
 constexpr int FIRST_DRAW = 2;
 constexpr int BLOCK_SHIFT = 24;
@@ -89,6 +109,7 @@ constexpr int KIND_STICK = 2;
 constexpr int KIND_PERIODIC = 3;
 constexpr int KIND_WALL_FUNCTION = 4;
 constexpr int KIND_REBOUND = 5;
+constexpr int KIND_ABSORB = 6;
 
 constexpr int STATE_ACTIVE = 0;
 constexpr int STATE_ESCAPED = 1;
@@ -142,6 +163,7 @@ struct BoundaryFace {
   int face;
   int patch;
   int twin;  // the cell behind a periodic face
+  float width;  // from its centre to its farthest corner
 };
 
 struct Rule {
@@ -149,6 +171,7 @@ struct Rule {
   int pair;  // which periodic pair
   int turn;  // +1 or -1: the way through the pair
   int returns_eddies;  // an open face does, where the flow enters
+  double velocity;  // of deposition, on a wall that absorbs
   double restitution;
   double tangential;  // share of the tangential velocity that a rebound keeps
   double rotation[9];
@@ -163,7 +186,8 @@ struct Coefficients {
   float sigma;
   float spread;  // sqrt(2k/3), for new particles
   float window;  // the longest window
-  float unused[3];
+  int walls;  // its row of near_walls
+  float unused[2];
 };
 
 // The variation of the mean velocity about the anchor, of degree 1: for turbulence, which hides small errors.
@@ -180,6 +204,14 @@ struct Curved {
   double curvature[18];  // by rows: the factors of xx, yy, zz, xy, yz, xz
   float longest;
   float unused[9];
+};
+
+// The Reynolds stress of a cell.
+struct Stress {
+  float axes[9];  // principal, by rows
+  float deviations[3];  // of the velocity along them
+  float drift[3];  // along them, in deviations
+  float mixing;  // C0 epsilon / 2: over an axis's variance, its 1 / T
 };
 
 struct Particles {
@@ -214,6 +246,9 @@ struct Parameters {
   const Coefficients* next_flow;  // at frame_end
   const void* variation;  // Sloped or Curved, by the run's degree
   const void* next_variation;
+  const Stress* stress;
+  const float* friction;  // u* of each boundary face that has a sublayer
+  const int* near_walls;  // rows of NEAR_WALLS boundary faces, or -1
   const double* size_edges;
   u64* counters;
   u64* low;  // tallies are 128-bit integers, in two arrays
@@ -238,14 +273,19 @@ struct Parameters {
   i64 ages_at;
   i64 sizes_at;
   i64 decayed_at;
+  i64 expected_at;
+  i64 bounces_at;
   double gravity[3];  // less buoyancy
+  double down[3];  // its direction
   double density;
   double fluid_density;
   double viscosity;
   double thermal_energy;
   double mean_free_path;
-  int linear_drag;
-  int crossing_trajectories;
+  float most_drag;  // over Stokes's: 1 makes the drag linear
+  float most_hidden;  // MOST_HIDDEN, and
+  float ringing;  // RINGING, but for a run of the first edition
+  int brownian;
   int size_classes;
   int budget;  // turns of one particle in one launch
   int patience;  // fruitless hops before a particle counts as lost
@@ -272,19 +312,21 @@ static_assert(LT_OFFSET(Face, count) == 60);
 static_assert(sizeof(Side) == 8);
 static_assert(LT_OFFSET(Side, face) == 0);
 static_assert(LT_OFFSET(Side, link) == 4);
-static_assert(sizeof(BoundaryFace) == 12);
+static_assert(sizeof(BoundaryFace) == 16);
 static_assert(LT_OFFSET(BoundaryFace, face) == 0);
 static_assert(LT_OFFSET(BoundaryFace, patch) == 4);
 static_assert(LT_OFFSET(BoundaryFace, twin) == 8);
-static_assert(sizeof(Rule) == 128);
+static_assert(LT_OFFSET(BoundaryFace, width) == 12);
+static_assert(sizeof(Rule) == 136);
 static_assert(LT_OFFSET(Rule, kind) == 0);
 static_assert(LT_OFFSET(Rule, pair) == 4);
 static_assert(LT_OFFSET(Rule, turn) == 8);
 static_assert(LT_OFFSET(Rule, returns_eddies) == 12);
-static_assert(LT_OFFSET(Rule, restitution) == 16);
-static_assert(LT_OFFSET(Rule, tangential) == 24);
-static_assert(LT_OFFSET(Rule, rotation) == 32);
-static_assert(LT_OFFSET(Rule, shift) == 104);
+static_assert(LT_OFFSET(Rule, velocity) == 16);
+static_assert(LT_OFFSET(Rule, restitution) == 24);
+static_assert(LT_OFFSET(Rule, tangential) == 32);
+static_assert(LT_OFFSET(Rule, rotation) == 40);
+static_assert(LT_OFFSET(Rule, shift) == 112);
 static_assert(sizeof(Coefficients) == 64);
 static_assert(LT_OFFSET(Coefficients, mean) == 0);
 static_assert(LT_OFFSET(Coefficients, drift) == 24);
@@ -292,7 +334,8 @@ static_assert(LT_OFFSET(Coefficients, rate) == 36);
 static_assert(LT_OFFSET(Coefficients, sigma) == 40);
 static_assert(LT_OFFSET(Coefficients, spread) == 44);
 static_assert(LT_OFFSET(Coefficients, window) == 48);
-static_assert(LT_OFFSET(Coefficients, unused) == 52);
+static_assert(LT_OFFSET(Coefficients, walls) == 52);
+static_assert(LT_OFFSET(Coefficients, unused) == 56);
 static_assert(sizeof(Sloped) == 64);
 static_assert(LT_OFFSET(Sloped, gradient) == 0);
 static_assert(LT_OFFSET(Sloped, longest) == 36);
@@ -302,6 +345,11 @@ static_assert(LT_OFFSET(Curved, gradient) == 0);
 static_assert(LT_OFFSET(Curved, curvature) == 72);
 static_assert(LT_OFFSET(Curved, longest) == 216);
 static_assert(LT_OFFSET(Curved, unused) == 220);
+static_assert(sizeof(Stress) == 64);
+static_assert(LT_OFFSET(Stress, axes) == 0);
+static_assert(LT_OFFSET(Stress, deviations) == 36);
+static_assert(LT_OFFSET(Stress, drift) == 48);
+static_assert(LT_OFFSET(Stress, mixing) == 60);
 static_assert(sizeof(Particles) == 128);
 static_assert(LT_OFFSET(Particles, count) == 0);
 static_assert(LT_OFFSET(Particles, id) == 8);
@@ -319,7 +367,7 @@ static_assert(LT_OFFSET(Particles, diameter) == 96);
 static_assert(LT_OFFSET(Particles, turns) == 104);
 static_assert(LT_OFFSET(Particles, paused) == 112);
 static_assert(LT_OFFSET(Particles, goal) == 120);
-static_assert(sizeof(Parameters) == 440);
+static_assert(sizeof(Parameters) == 512);
 static_assert(LT_OFFSET(Parameters, cells) == 0);
 static_assert(LT_OFFSET(Parameters, faces) == 8);
 static_assert(LT_OFFSET(Parameters, sides) == 16);
@@ -332,39 +380,47 @@ static_assert(LT_OFFSET(Parameters, flow) == 64);
 static_assert(LT_OFFSET(Parameters, next_flow) == 72);
 static_assert(LT_OFFSET(Parameters, variation) == 80);
 static_assert(LT_OFFSET(Parameters, next_variation) == 88);
-static_assert(LT_OFFSET(Parameters, size_edges) == 96);
-static_assert(LT_OFFSET(Parameters, counters) == 104);
-static_assert(LT_OFFSET(Parameters, low) == 112);
-static_assert(LT_OFFSET(Parameters, high) == 120);
-static_assert(LT_OFFSET(Parameters, seed) == 128);
-static_assert(LT_OFFSET(Parameters, origin) == 136);
-static_assert(LT_OFFSET(Parameters, dt) == 144);
-static_assert(LT_OFFSET(Parameters, until) == 152);
-static_assert(LT_OFFSET(Parameters, frame_start) == 160);
-static_assert(LT_OFFSET(Parameters, frame_end) == 168);
-static_assert(LT_OFFSET(Parameters, tolerance) == 176);
-static_assert(LT_OFFSET(Parameters, free) == 184);
-static_assert(LT_OFFSET(Parameters, c0) == 256);
-static_assert(LT_OFFSET(Parameters, decay) == 264);
-static_assert(LT_OFFSET(Parameters, tally_start) == 272);
-static_assert(LT_OFFSET(Parameters, tally_end) == 280);
-static_assert(LT_OFFSET(Parameters, per_mass) == 288);
-static_assert(LT_OFFSET(Parameters, per_time) == 296);
-static_assert(LT_OFFSET(Parameters, per_speed) == 304);
-static_assert(LT_OFFSET(Parameters, source_stride) == 312);
-static_assert(LT_OFFSET(Parameters, exits_at) == 320);
-static_assert(LT_OFFSET(Parameters, ages_at) == 328);
-static_assert(LT_OFFSET(Parameters, sizes_at) == 336);
-static_assert(LT_OFFSET(Parameters, decayed_at) == 344);
-static_assert(LT_OFFSET(Parameters, gravity) == 352);
-static_assert(LT_OFFSET(Parameters, density) == 376);
-static_assert(LT_OFFSET(Parameters, fluid_density) == 384);
-static_assert(LT_OFFSET(Parameters, viscosity) == 392);
-static_assert(LT_OFFSET(Parameters, thermal_energy) == 400);
-static_assert(LT_OFFSET(Parameters, mean_free_path) == 408);
-static_assert(LT_OFFSET(Parameters, linear_drag) == 416);
-static_assert(LT_OFFSET(Parameters, crossing_trajectories) == 420);
-static_assert(LT_OFFSET(Parameters, size_classes) == 424);
-static_assert(LT_OFFSET(Parameters, budget) == 428);
-static_assert(LT_OFFSET(Parameters, patience) == 432);
-static_assert(LT_OFFSET(Parameters, shared) == 436);
+static_assert(LT_OFFSET(Parameters, stress) == 96);
+static_assert(LT_OFFSET(Parameters, friction) == 104);
+static_assert(LT_OFFSET(Parameters, near_walls) == 112);
+static_assert(LT_OFFSET(Parameters, size_edges) == 120);
+static_assert(LT_OFFSET(Parameters, counters) == 128);
+static_assert(LT_OFFSET(Parameters, low) == 136);
+static_assert(LT_OFFSET(Parameters, high) == 144);
+static_assert(LT_OFFSET(Parameters, seed) == 152);
+static_assert(LT_OFFSET(Parameters, origin) == 160);
+static_assert(LT_OFFSET(Parameters, dt) == 168);
+static_assert(LT_OFFSET(Parameters, until) == 176);
+static_assert(LT_OFFSET(Parameters, frame_start) == 184);
+static_assert(LT_OFFSET(Parameters, frame_end) == 192);
+static_assert(LT_OFFSET(Parameters, tolerance) == 200);
+static_assert(LT_OFFSET(Parameters, free) == 208);
+static_assert(LT_OFFSET(Parameters, c0) == 280);
+static_assert(LT_OFFSET(Parameters, decay) == 288);
+static_assert(LT_OFFSET(Parameters, tally_start) == 296);
+static_assert(LT_OFFSET(Parameters, tally_end) == 304);
+static_assert(LT_OFFSET(Parameters, per_mass) == 312);
+static_assert(LT_OFFSET(Parameters, per_time) == 320);
+static_assert(LT_OFFSET(Parameters, per_speed) == 328);
+static_assert(LT_OFFSET(Parameters, source_stride) == 336);
+static_assert(LT_OFFSET(Parameters, exits_at) == 344);
+static_assert(LT_OFFSET(Parameters, ages_at) == 352);
+static_assert(LT_OFFSET(Parameters, sizes_at) == 360);
+static_assert(LT_OFFSET(Parameters, decayed_at) == 368);
+static_assert(LT_OFFSET(Parameters, expected_at) == 376);
+static_assert(LT_OFFSET(Parameters, bounces_at) == 384);
+static_assert(LT_OFFSET(Parameters, gravity) == 392);
+static_assert(LT_OFFSET(Parameters, down) == 416);
+static_assert(LT_OFFSET(Parameters, density) == 440);
+static_assert(LT_OFFSET(Parameters, fluid_density) == 448);
+static_assert(LT_OFFSET(Parameters, viscosity) == 456);
+static_assert(LT_OFFSET(Parameters, thermal_energy) == 464);
+static_assert(LT_OFFSET(Parameters, mean_free_path) == 472);
+static_assert(LT_OFFSET(Parameters, most_drag) == 480);
+static_assert(LT_OFFSET(Parameters, most_hidden) == 484);
+static_assert(LT_OFFSET(Parameters, ringing) == 488);
+static_assert(LT_OFFSET(Parameters, brownian) == 492);
+static_assert(LT_OFFSET(Parameters, size_classes) == 496);
+static_assert(LT_OFFSET(Parameters, budget) == 500);
+static_assert(LT_OFFSET(Parameters, patience) == 504);
+static_assert(LT_OFFSET(Parameters, shared) == 508);

@@ -104,11 +104,11 @@ struct WordColumns {
   }
 };
 
-// Both blocks of a tracer's random words, for PACK lanes from `first` on.
+// All blocks of a sub-step's random words, for PACK lanes from `first` on. They are stored last, so that their rounds
+// overlap.
 LT_INLINE void fill_random_words(u64 seed, int first, const WordColumns& counters, WordColumns* blocks) {
   const Words<Pack> counter = counters.pack(first);
-  const Words<Pack> v = random_words<PackProduct>(seed, counter, 0);
-  const Words<Pack> w = random_words<PackProduct>(seed, counter, 1);
-  blocks[0].set_pack(first, v);
-  blocks[1].set_pack(first, w);
+  Words<Pack> words[NOISE_BLOCKS];
+  LT_UNROLL for (int k = 0; k < NOISE_BLOCKS; ++k) words[k] = random_words<PackProduct>(seed, counter, k);
+  LT_UNROLL for (int k = 0; k < NOISE_BLOCKS; ++k) blocks[k].set_pack(first, words[k]);
 }

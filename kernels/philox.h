@@ -91,14 +91,20 @@ LT_INLINE Noise tracer_noise(Words<u32> v, Words<u32> w) {
   return {{a.first, a.second, b.first}, {b.second, c.first, c.second}, {0, 0, 0}};
 }
 
-LT_INLINE Noise draw_noise(u64 seed, u64 id, u64 draw) {
-  const Words<u32> counter = counter_of(id, draw);
-  const Words<u32> second = random_words(seed, counter, 1);
-  Noise noise = tracer_noise(random_words(seed, counter, 0), second);
+constexpr int NOISE_BLOCKS = LT_INERTIAL ? 3 : 2;
+constexpr int WALL_BLOCK = 3;
+
+// An inertial particle takes three more, from the rest of block 1 and from block 2.
+LT_INLINE Noise noise_from(Words<u32> first, Words<u32> second, Words<u32> third) {
+  Noise noise = tracer_noise(first, second);
   if constexpr (LT_INERTIAL) {
-    const Words<u32> third = random_words(seed, counter, 2);
     const NormalPair d = normal_pair(second.c, second.d);
     noise.particle = {d.first, d.second, normal_pair(third.a, third.b).first};
   }
   return noise;
+}
+
+LT_INLINE Noise draw_noise(u64 seed, u64 id, u64 draw) {
+  const Words<u32> counter = counter_of(id, draw);
+  return noise_from(random_words(seed, counter, 0), random_words(seed, counter, 1), random_words(seed, counter, 2));
 }

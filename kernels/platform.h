@@ -41,6 +41,7 @@ LT_INLINE T fetch(const T& read_only) {
 }
 LT_INLINE u64 fetch_add(u64* to, u64 value, bool) { return atomicAdd(to, value); }
 LT_INLINE float madd(float a, float b, float c) { return __fmaf_rn(a, b, c); }
+LT_INLINE double madd(double a, double b, double c) { return __fma_rn(a, b, c); }
 LT_INLINE int bits_of(float value) { return __float_as_int(value); }
 LT_INLINE i64 bits_of(double value) { return __double_as_longlong(value); }
 LT_INLINE float float_from(int bits) { return __int_as_float(bits); }
@@ -68,9 +69,12 @@ LT_INLINE u64 fetch_add(u64* to, u64 value, bool shared) {
   return before;
 }
 
-#ifdef __FP_FAST_FMAF
+// clang++ 14 does not define the first of these.
+#if defined(__FP_FAST_FMAF) || defined(__FMA__) || defined(__ARM_FEATURE_FMA)
+LT_INLINE double madd(double a, double b, double c) { return __builtin_fma(a, b, c); }
 LT_INLINE float madd(float a, float b, float c) { return __builtin_fmaf(a, b, c); }
 #else
+LT_INLINE double madd(double a, double b, double c) { return a * b + c; }
 LT_INLINE float madd(float a, float b, float c) { return a * b + c; }
 #endif
 

@@ -3,7 +3,6 @@
 #pragma once
 
 #include "layout.h"
-#include "philox.h"
 #include "platform.h"
 #include "vectors.h"
 
@@ -33,9 +32,11 @@ LT_INLINE Relaxation relax(float duration, float rate) {
 // The mean of the fluctuation u over the sub-step.
 LT_INLINE Vec mean_fluctuation(Relaxation r, Vec u, VecF drift) { return double(r.kept) * u + widen(r.lag * drift); }
 
+// Of one component, or of three.
+template <class Single>
 struct Kick {
-  VecF velocity;       // added to u
-  VecF mean_velocity;  // added to the mean of u over the sub-step
+  Single velocity;       // added to u
+  Single mean_velocity;  // added to the mean of u over the sub-step
 };
 
 // (x - 2 tanh(x/2)) / x^2: the variance of the position that the velocity's noise leaves. Below 1, by its series.
@@ -49,15 +50,16 @@ LT_INLINE float unexplained(float x, float half_tanh) {
 }
 
 // The Cholesky factor of the two stochastic integrals, applied to the noise.
-LT_INLINE Kick kick(Relaxation r, float sigma, Noise noise) {
+template <class Single>
+LT_INLINE Kick<Single> kick(Relaxation r, float sigma, Single first, Single second) {
   const float half_tanh = r.lost / (2 - r.lost);
   const float shared = sigma * sqrtf(half_tanh);
   const float own = sigma * sqrtf(2 * unexplained(r.x, half_tanh));
-  return {(shared * (2 - r.lost)) * noise.velocity, (shared * r.kept) * noise.velocity + own * noise.position};
+  return {(shared * (2 - r.lost)) * first, (shared * r.kept) * first + own * second};
 }
 
 // The response to a drift that is right at the middle of the sub-step, and rises by `ramp` over it.
-LT_INLINE Kick ramp_response(Relaxation r, VecF ramp) {
+LT_INLINE Kick<VecF> ramp_response(Relaxation r, VecF ramp) {
   const float lag_per_x = r.x > TINY_SINGLE ? r.lag / greater(r.x, TINY_SINGLE) : 0.5f;
   return {(r.lag - 0.5f * r.lost) * ramp, (0.5f * r.kept - lag_per_x) * ramp};
 }

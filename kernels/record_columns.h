@@ -10,7 +10,7 @@
 class RecordColumns {
  public:
   LT_INLINE Records<InColumns> operator[](int i) const {
-    return {{cell, i}, {flow, i}, {next_flow, i}, {variation, i}, {next_variation, i}};
+    return {{cell, i}, {flow, i}, {next_flow, i}, {variation, i}, {next_variation, i}, {stress, i}};
   }
 
   // For PACK lanes, from `first` on.
@@ -40,6 +40,7 @@ class RecordColumns {
   alignas(CACHE_LINE) int variation[WORDS_IN<Variation>][LANES] = {};
   alignas(CACHE_LINE) int next_flow[WORDS_IN<Coefficients>][LANES] = {};
   alignas(CACHE_LINE) int next_variation[WORDS_IN<Variation>][LANES] = {};
+  alignas(CACHE_LINE) int stress[WORDS_IN<Stress>][LANES] = {};
 
   // Those that this run uses.
   template <class Action>
@@ -47,6 +48,7 @@ class RecordColumns {
     action(p.cells, cell);
     action(p.flow, flow);
     if constexpr (LT_VARIES) action((const Variation*)p.variation, variation);
+    if constexpr (LT_ANISOTROPIC) action(p.stress, stress);
     if constexpr (LT_UNSTEADY) action(p.next_flow, next_flow);
     if constexpr (LT_UNSTEADY && LT_VARIES) action((const Variation*)p.next_variation, next_variation);
   }

@@ -46,7 +46,7 @@ typedef float Real;
 // All that a cell has. Those that a run does not use are never read.
 template <class Record>
 struct Records {
-  Record cell, flow, next_flow, variation, next_variation;
+  Record cell, flow, next_flow, variation, next_variation, stress;
 };
 
 LT_INLINE Records<InMemory> records_of(const Parameters& p, int cell) {
@@ -55,7 +55,8 @@ LT_INLINE Records<InMemory> records_of(const Parameters& p, int cell) {
           {p.flow + cell},
           {p.next_flow + cell},
           {(const Variation*)p.variation + cell},
-          {(const Variation*)p.next_variation + cell}};
+          {(const Variation*)p.next_variation + cell},
+          {p.stress + cell}};
 }
 
 template <class Record>

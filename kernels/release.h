@@ -10,6 +10,18 @@
 #include "variation.h"
 #include "vectors.h"
 
+// A vector times the square root of the stress (1), or over it (-1); what lies along an axis without eddies is dropped.
+template <int power>
+LT_INLINE Vec times_stress(const Stress& stress, Vec v) {
+  Vec product = {0, 0, 0};
+  LT_UNROLL for (int k = 0; k < 3; ++k) {
+    const Vec axis = widen(fetch_vector(stress.axes + 3 * k));
+    const double sigma = fetch(stress.deviations[k]);
+    product = product + (dot(axis, v) * (power > 0 || sigma == 0 ? sigma : 1 / sigma)) * axis;
+  }
+  return product;
+}
+
 // Completes a new particle's velocities. One that the user gave is in `fluctuation`, or in `velocity` if it is
 // inertial.
 LT_INLINE void release(const Parameters& p, const Particles& particles, i64 index) {
@@ -25,10 +37,16 @@ LT_INLINE void release(const Parameters& p, const Particles& particles, i64 inde
     spread += float(frame_share(p, particles.clock[index])) * (fetch(p.next_flow[cell].spread) - spread);
   }
 
-  Vec u = double(spread) * widen(draw_noise(p.seed, particles.id[index], 0).velocity);
+  const VecF normals = draw_noise(p.seed, particles.id[index], 0).velocity;
+  Vec u = double(spread) * widen(normals);
   if (given && !LT_INERTIAL) u = read_vector(particles.fluctuation, particles.count, index) - mean;
   u = is_laminar(local.rate) ? Vec{0, 0, 0} : in_plane(p, u);
-  write_vector(particles.fluctuation, particles.count, index, follows_mean(local.rate) ? u : u + offset);
+  Vec stored = follows_mean(local.rate) ? u : u + offset;
+  if constexpr (LT_ANISOTROPIC) {
+    stored = given && !LT_INERTIAL ? times_stress<-1>(p.stress[cell], u) : widen(normals);
+    u = in_plane(p, times_stress<1>(p.stress[cell], stored));
+  }
+  write_vector(particles.fluctuation, particles.count, index, stored);
   if constexpr (LT_INERTIAL) {
     const Vec velocity = given ? read_vector(particles.velocity, particles.count, index) : mean + u;
     write_vector(particles.velocity, particles.count, index, in_plane(p, velocity));

@@ -7,25 +7,34 @@
 #include "platform.h"
 #include "vectors.h"
 
-LT_INLINE void tally(const Parameters& p, i64 at, double value) {
+// The value is high * 2^64 + low.
+struct Wide {
+  i64 low, high;
+};
+
+LT_INLINE Wide rounded(double value) {
   constexpr double WORD = 0x1p64;
-  LT_ASSERT(at >= 0 && fabs(value) < WORD * WORD / 2);
-  i64 high = 0;
-  double rest = value;
-  if (fabs(value) >= WORD / 4) {  // may not fit a signed word
-    const double top = rint(value * (1 / WORD));
-    high = i64(top);
-    rest -= top * WORD;
-    if (rest == WORD / 2) {  // one more than a signed word holds
-      high += 1;
-      rest = -rest;
-    }
-  }
-  const i64 low = llrint(rest);
-  const u64 before = fetch_add(p.low + at, u64(low), p.shared);
-  high += (before + u64(low) < before) - (low < 0);
+  LT_ASSERT(fabs(value) < WORD * WORD / 2);
+  if (fabs(value) < WORD / 4) return {llrint(value), 0};
+  const double top = rint(value * (1 / WORD));
+  const double rest = value - top * WORD;
+  if (rest == WORD / 2) return {llrint(-rest), i64(top) + 1};  // one more than a signed word holds
+  return {llrint(rest), i64(top)};
+}
+
+LT_INLINE void add_to_tally(const Parameters& p, i64 at, Wide value) {
+  LT_ASSERT(at >= 0);
+  const u64 before = fetch_add(p.low + at, u64(value.low), p.shared);
+  const i64 high = value.high + (before + u64(value.low) < before) - (value.low < 0);
   if (high != 0) fetch_add(p.high + at, u64(high), p.shared);
 }
+
+LT_INLINE void tally(const Parameters& p, i64 at, double value) { add_to_tally(p, at, rounded(value)); }
+
+// The cells' tallies go through a sink. This one adds at once; the host has one that saves up.
+struct DirectSink {
+  LT_INLINE void add(const Parameters& p, i64 at, double value) { tally(p, at, value); }
+};
 
 constexpr int CELL_COLUMNS = BATCHES + (LT_TALLY == TALLY_MOTION ? MOTION_COLUMNS : 0);
 
@@ -44,7 +53,8 @@ LT_INLINE void weigh(const Parameters& p, Lanes& s, int i) {
 }
 
 // Called at both ends of a sub-step: the trapezoidal rule. The columns are those of MOTION_COLUMNS.
-LT_INLINE void tally_motion(const Parameters& p, const Lanes& s, int i) {
+template <class Sink>
+LT_INLINE void tally_motion(const Parameters& p, const Lanes& s, int i, Sink& sink) {
   const double weight = 0.5 * s.residence[i];
   const Vec v = p.per_speed * (LT_INERTIAL ? s.velocity[i] : fluid_velocity(s, i, offset_of(s, i)));
   const Vec w = weight * v;
@@ -53,12 +63,13 @@ LT_INLINE void tally_motion(const Parameters& p, const Lanes& s, int i) {
   const double values[MOTION_COLUMNS] = {w.x,       w.y,       w.z,       w.x * v.x, w.y * v.y,
                                          w.z * v.z, w.x * v.y, w.y * v.z, w.x * v.z, age};
   const i64 at = tally_place(s, i) - batch_of(s.id[i]) + BATCHES;
-  LT_UNROLL for (int k = 0; k < MOTION_COLUMNS; ++k) tally(p, at + k, values[k]);
+  LT_UNROLL for (int k = 0; k < MOTION_COLUMNS; ++k) sink.add(p, at + k, values[k]);
 }
 
-LT_INLINE void tally_residence(const Parameters& p, const Lanes& s, int i) {
-  tally(p, tally_place(s, i), s.residence[i]);
-  if constexpr (LT_TALLY == TALLY_MOTION) tally_motion(p, s, i);
+template <class Sink>
+LT_INLINE void tally_residence(const Parameters& p, const Lanes& s, int i, Sink& sink) {
+  sink.add(p, tally_place(s, i), s.residence[i]);
+  if constexpr (LT_TALLY == TALLY_MOTION) tally_motion(p, s, i, sink);
 }
 
 // The leading bits of a double are a logarithmic scale.
@@ -76,12 +87,18 @@ LT_INLINE int size_class(const Parameters& p, double diameter) {
   return size;
 }
 
+// What a particle has now, in the fixed-point unit of the boundaries' tallies.
+LT_INLINE double exit_mass(const Parameters& p, const Particles& particles, const Lanes& s, int i) {
+  const double born = particles.mass[s.index[i]] * p.per_mass * EXIT_SCALE;
+  return p.decay > 0 ? born * exp(-p.decay * (s.clock[i] - particles.birth[s.index[i]])) : born;
+}
+
 LT_INLINE void tally_exit(const Parameters& p, const Particles& particles, const Lanes& s, int i, int boundary) {
   const double age = s.clock[i] - particles.birth[s.index[i]];
   LT_ASSERT(boundary >= 0 && age >= 0);
   const double scaled_age = age * p.per_time;
   const double born = particles.mass[s.index[i]] * p.per_mass * EXIT_SCALE;
-  const double mass = p.decay > 0 ? born * exp(-p.decay * age) : born;
+  const double mass = exit_mass(p, particles, s, i);
   const i64 patch = fetch(p.boundary[boundary].patch);
   const double values[EXIT_COLUMNS] = {1, mass, mass * scaled_age, mass * scaled_age * scaled_age};
   LT_UNROLL for (int k = 0; k < EXIT_COLUMNS; ++k) tally(p, p.exits_at + i64(boundary) * EXIT_COLUMNS + k, values[k]);

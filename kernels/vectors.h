@@ -51,6 +51,11 @@ LT_INLINE Vector<T> fetch_vector(const T* read_only) {
   return {fetch(read_only[0]), fetch(read_only[1]), fetch(read_only[2])};
 }
 
+template <class T>
+LT_INLINE T component(Vector<T> a, int k) {
+  return k == 0 ? a.x : k == 1 ? a.y : a.z;
+}
+
 template <class To, class From>
 LT_INLINE Vector<To> convert(Vector<From> a) {
   return {To(a.x), To(a.y), To(a.z)};

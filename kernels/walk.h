@@ -1,7 +1,7 @@
 // The virtual-partner algorithm, as stages on one lane. Both launchers run them in this order:
 //
-//   open_window, aim, exit_by_planes, [exit_by_triangles], time_substep, [overshoot], draw, advance,
-//   move_partner, [meet_boundary], enter, shorten_window, review_window, review_track
+//   open_window, aim, exit_by_planes, [exit_by_triangles], [exit_by_contact], time_substep, [overshoot], draw,
+//   advance, [diffuse_to_wall], move_partner, [meet_boundary], enter, shorten_window, review_window, review_track
 //
 // A turn is a sub-step or, after the window's last one, a hop of the final track, which takes no time.
 // The stages outside brackets have no branches and do no harm to a lane that does not need them.
@@ -14,6 +14,7 @@
 
 #include "boundary.h"
 #include "drag.h"
+#include "droplet.h"
 #include "flow.h"
 #include "lanes.h"
 #include "layout.h"
@@ -47,11 +48,13 @@ LT_INLINE void load(const Parameters& p, const Particles& particles, Lanes& s, i
   s.position.set(i, read_vector(particles.position, particles.count, index));
   s.fluctuation.set(i, read_vector(particles.fluctuation, particles.count, index));
   set_local(s, i, local_flow(p, records_of(p, s.cell[i]), s.clock[i]));
+  set_stress(s, i, records_of(p, s.cell[i]));
   s.mode[i] = RESTING;
   if (particles.paused[index]) {
     s.partner.set(i, s.position[i]);
     s.position.set(i, read_vector(particles.goal, particles.count, index));
     s.mode[i] = TRACKING;
+    s.window_start[i] = s.clock[i];
     s.nearest[i] = NEVER;
     s.fruitless_hops[i] = 0;
     particles.paused[index] = 0;
@@ -65,8 +68,11 @@ LT_INLINE void load(const Parameters& p, const Particles& particles, Lanes& s, i
     s.velocity.set(i, read_vector(particles.velocity, particles.count, index));
     s.diameter[i] = particles.diameter[index];
     s.stokes[i] = stokes_time(p, s.diameter[i]);
-    const double viscous_speed = p.viscosity / (p.fluid_density * s.diameter[i]);
-    s.settling[i] = viscous_speed * terminal_reynolds(p, s.stokes[i] * norm(vector_at(p.gravity)) / viscous_speed);
+    s.per_stokes[i] = 1 / s.stokes[i];
+    s.thermal[i] = thermal_variance(p, s.diameter[i]);
+    s.reynolds_per_speed[i] = p.fluid_density * s.diameter[i] / p.viscosity;
+    const float stokes_speed = s.stokes[i] * dot(vector_at(p.gravity), vector_at(p.down));
+    s.settling[i] = terminal_reynolds(p, stokes_speed * s.reynolds_per_speed[i]) / s.reynolds_per_speed[i];
   }
 }
 
@@ -110,7 +116,7 @@ LT_INLINE void open_window(const Parameters& p, Lanes& s, int i) {
 }
 
 LT_INLINE void set_noise(const Parameters& p, Lanes& s, int i, Noise noise) {
-  if constexpr (LT_FLAT && !LT_INERTIAL) {
+  if constexpr (LT_FLAT && !LT_INERTIAL && !LT_ANISOTROPIC) {
     noise.velocity = narrow(in_plane(p, widen(noise.velocity)));
     noise.position = narrow(in_plane(p, widen(noise.position)));
   }
@@ -140,8 +146,10 @@ LT_INLINE double span_of(const Lanes& s, int i, const Records<Record>& r) {
 template <class Record>
 LT_INLINE void aim(const Parameters& p, Lanes& s, int i, const Records<Record>& r) {
   if constexpr (LT_VARIES) s.offset.set(i, offset_at(p, r, arm_to(r, s.partner[i]), s.clock[i], 0));
+  if constexpr (LT_INERTIAL) measure_drag(p, s, i);
   if constexpr (LT_INERTIAL && WINDOWS) {
-    s.window_end[i] = lesser(s.window_end[i], after(s.clock[i], inertial_window(p, s, i)));
+    const float window = inertial_window(p, s, i, float_in(r.cell, LT_WORD(Cell, size)));
+    s.window_end[i] = lesser(s.window_end[i], after(s.clock[i], window));
   }
   s.span[i] = span_of(s, i, r);
   freeze(p, s, i, r, s.span[i]);
@@ -226,19 +234,19 @@ LT_INLINE void overshoot(const Parameters& p, Lanes& s, int i) {
   s.duration[i] = lesser(fraction, 1.) * s.span[i];
 }
 
-LT_INLINE bool is_negligible(const Lanes& s, int i) { return float(s.fraction[i]) * s.reach[i] < float(NEGLIGIBLE); }
-
 template <class Record>
 LT_INLINE void advance(const Parameters& p, Lanes& s, int i, const Records<Record>& r) {
   const double h = s.duration[i];
   const int counted = takes_time(s, i);
   freeze(p, s, i, r, h);
+  if constexpr (LT_INERTIAL) s.previous.set(i, s.position[i]);
   move<true, true>(p, s, i, h);
   const double clock = h < s.window_end[i] - s.clock[i] ? lesser(s.clock[i] + h, s.window_end[i]) : s.window_end[i];
   s.clock[i] = counted ? clock : s.clock[i];
   s.draws[i] += counted;
   s.substeps[i] += counted;
-  const int stalled = counted & int(is_negligible(s, i)) & (s.link[i] != NO_LINK);
+  const float shortest = LT_INERTIAL ? p.ringing : float(NEGLIGIBLE);
+  const int stalled = counted & (float(s.fraction[i]) * s.reach[i] < shortest) & (s.link[i] != NO_LINK);
   s.stalls[i] = stalled ? s.stalls[i] + 1 : 0;
   s.slide_time[i] = float(SLIDE) * float(s.span[i]) / greater(s.reach[i], TINY_SINGLE);
   thaw(p, s, i, r);
@@ -280,7 +288,8 @@ LT_INLINE void review_window(Lanes& s, int i) {
 // Most final tracks end before they begin: the particle is in the core of the partner's cell.
 template <class Record>
 LT_INLINE void review_track(Lanes& s, int i, Record cell) {
-  const int next = in_core(cell, s.position[i]) ? RESTING : TRACKING;
+  const int may_touch_wall = LT_INERTIAL ? s.walls[i] != NO_WALLS : 0;
+  const int next = int(in_core(cell, s.position[i])) & ~may_touch_wall ? RESTING : TRACKING;
   s.mode[i] = s.mode[i] == TRACKING ? next : s.mode[i];
 }
 

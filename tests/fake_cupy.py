@@ -130,6 +130,7 @@ static struct { unsigned x; } threadIdx, blockIdx, blockDim;
 template <class T> T __ldg(const T* p) { return *p; }
 template <class To, class From> To cast_bits(From v) { To r; __builtin_memcpy(&r, &v, sizeof r); return r; }
 unsigned long long atomicAdd(unsigned long long* to, unsigned long long v) { return (*to += v) - v; }
+#define __fma_rn __builtin_fma
 #define __fmaf_rn __builtin_fmaf
 #define __float_as_int cast_bits<int, float>
 #define __double_as_longlong cast_bits<long long, double>

@@ -73,7 +73,29 @@ HARMLESS_DRAG = 0.01  # of the path's tolerance: so does one whose change moves 
 USUAL_SLIP = 3.0  # deviations: a slip within them is what turbulence or molecules keep up
 TURBULENT_SLIP_WINDOW = 0.25  # in T_L: the default window, below which such slip is not followed
 LEAST_HOP = 4 * PATH_TOLERANCE  # in cell sizes: a lower hop fits in one window, and is not resolved
-LEAST_PIVOT = 1e-14  # of a variance: what round-off leaves of it in a Cholesky factor
+WANDER = 0.1  # of the distance that a particle remembers an eddy for: a chord's error that turbulence hides
+MOST_HIDDEN = 0.05  # in cell sizes: but never more, since the chord decides which cell's flow is used
+HIDDEN_DRAG = 0.5  # of that hidden error: what a frozen drag may add
+RINGING = 0.06  # in half-widths: a drop that swings across a face in shorter sub-steps stalls, and slides along it
+MOST_FALL = 1e12  # settling speeds over sigma: keeps the square within single precision
+
+# The inertial step. Each series is used below the point where its error and the closed form's round-off meet.
+SHORT_STEP = 0.012  # in units of tau and T: the covariances, to 1e-6
+SHORT_DECAY = 1e-5  # functions of one rate, to 1e-10
+NARROW_GAP = 0.05  # between the two rates: their divided difference, to 1e-14
+LEAST_PIVOT = 1e-7  # of a variance: what round-off leaves of it in a Cholesky factor
+
+# Walls. Wood's (1981) deposition velocity over u* is min(DIFFUSION Sc^(-2/3) + INERTIA tau+^2, LIMIT).
+WOOD_DIFFUSION = 0.057
+WOOD_INERTIA = 4.5e-4
+WOOD_LIMIT = 0.13
+BUFFER_LAYER = 30.0  # in wall units: where the logarithmic layer begins
+FAST_FOR_EDDIES = 2.0  # deviations: of the heavy particles that eddies bring, fewer are faster than Wood's share
+LEAST_ARRIVING = 0.2  # of the eddies' flux to a ceiling: what is left when settling nearly outweighs it
+NEAR_WALLS = 3  # faces that a sphere may touch from one cell: a corner's
+NO_WALLS = 0  # the row of near walls that is empty
+NEGLIGIBLE_DIAMETER = 2e-3  # in cell sizes: a smaller sphere counts as its centre
+UNLIKELY = 23.0  # exp(-23) is below the least uniform number
 
 # Random streams. Until it has a velocity, a new particle's count of draws is below FIRST_DRAW.
 VELOCITY_GIVEN = 1

@@ -21,6 +21,7 @@ class Kind(IntEnum):
     PERIODIC = 3
     WALL_FUNCTION = 4
     REBOUND = 5
+    ABSORB = 6
 
 
 class State(IntEnum):
@@ -117,6 +118,7 @@ BOUNDARY_FACE = Struct(
     int face
     int patch
     int twin             // the cell behind a periodic face
+    float width          // from its centre to its farthest corner
     """,
 )
 RULE = Struct(
@@ -126,6 +128,7 @@ RULE = Struct(
     int pair             // which periodic pair
     int turn             // +1 or -1: the way through the pair
     int returns_eddies   // an open face does, where the flow enters
+    double velocity      // of deposition, on a wall that absorbs
     double restitution
     double tangential    // share of the tangential velocity that a rebound keeps
     double rotation[9]
@@ -141,7 +144,8 @@ COEFFICIENTS = Struct(
     float sigma
     float spread         // sqrt(2k/3), for new particles
     float window         // the longest window
-    float unused[3]
+    int walls            // its row of near_walls
+    float unused[2]
     """,
     "du = -(u - drift) * rate * dt + sigma * sqrt(2 * rate) * dW, for the fluctuation u = U - mean.",
 )
@@ -163,6 +167,16 @@ CURVED = Struct(
     float unused[9]
     """,
     "Of degree 2: for laminar flow, where errors add up. Single precision would steer paths out of thin, tilted cells.",
+)
+STRESS = Struct(
+    "Stress",
+    """
+    float axes[9]        // principal, by rows
+    float deviations[3]  // of the velocity along them
+    float drift[3]       // along them, in deviations
+    float mixing         // C0 epsilon / 2: over an axis's variance, its 1 / T
+    """,
+    "The Reynolds stress of a cell.",
 )
 VARIATIONS = {1: SLOPED, 2: CURVED}
 
@@ -208,6 +222,9 @@ PARAMETERS = Struct(
     const Coefficients* next_flow    // at frame_end
     const void* variation            // Sloped or Curved, by the run's degree
     const void* next_variation
+    const Stress* stress
+    const float* friction            // u* of each boundary face that has a sublayer
+    const int* near_walls            // rows of NEAR_WALLS boundary faces, or -1
     const double* size_edges
     u64* counters
     u64* low                         // tallies are 128-bit integers, in two arrays
@@ -232,21 +249,26 @@ PARAMETERS = Struct(
     i64 ages_at
     i64 sizes_at
     i64 decayed_at
+    i64 expected_at
+    i64 bounces_at
     double gravity[3]                // less buoyancy
+    double down[3]                   // its direction
     double density
     double fluid_density
     double viscosity
     double thermal_energy
     double mean_free_path
-    int linear_drag
-    int crossing_trajectories
+    float most_drag                  // over Stokes's: 1 makes the drag linear
+    float most_hidden                // MOST_HIDDEN, and
+    float ringing                    // RINGING, but for a run of the first edition
+    int brownian
     int size_classes
     int budget                       // turns of one particle in one launch
     int patience                     // fruitless hops before a particle counts as lost
     int shared                       // whether other threads add to the tallies
     """,
 )
-STRUCTS = CELL, FACE, SIDE, BOUNDARY_FACE, RULE, COEFFICIENTS, SLOPED, CURVED, PARTICLES, PARAMETERS
+STRUCTS = CELL, FACE, SIDE, BOUNDARY_FACE, RULE, COEFFICIENTS, SLOPED, CURVED, STRESS, PARTICLES, PARAMETERS
 
 
 @dataclass(frozen=True)
@@ -261,6 +283,8 @@ class Features:
     unsteady: bool = False
     tally: Tallied = Tallied.NONE
     inertial: bool = False
+    falling: bool = False  # inertial particles cross the eddies' trajectories
+    anisotropic: bool = False
     degree: int = 1  # of the mean velocity inside a cell
 
     def particle_fields(self) -> dict[str, tuple[str, int]]:

@@ -4,12 +4,13 @@ import numpy as np
 
 from .arrays import Array
 from .constants import BLOCK_SHIFT
-from .float32 import madd, polynomial, single
+from .float32 import logarithm, polynomial, single
 
 LOW = np.uint64(0xFFFFFFFF)
 HALF = np.uint64(32)
 
-# The top byte of the last counter word tells the blocks of one draw apart. The kernels use 0 to 2.
+# The top byte of the last counter word tells the blocks of one draw apart. Sub-steps use 0 to 2.
+WALL_BLOCK = 3
 POSITION_BLOCK = 16
 DIAMETER_BLOCK = 17
 
@@ -47,11 +48,7 @@ def normals(seed: int, ids: Array, draws: Array | int, count: int) -> Array:
 
 def box_muller(radial: Array, angular: Array) -> tuple[Array, Array]:
     """``r cos a`` and ``r sin a`` from two 32-bit words, by the kernels' series."""
-    level = (single(radial >> 1) + 0.5) * 2.0**-31
-    exponent = (level.view(np.int32) - 0x3F3504F3) >> 23
-    mantissa = np.ldexp(level, -exponent)
-    s = (mantissa - 1) / (mantissa + 1)
-    radius = np.sqrt(-2 * madd(exponent, 0.69314718, s * polynomial(s * s, 2, 2 / 3, 2 / 5, 2 / 7, 2 / 9)))
+    radius = np.sqrt(-2 * logarithm((single(radial >> 1) + 0.5) * 2.0**-31))
     quarter = (angular + np.uint32(2**29)) >> 30
     a = single((angular - (quarter << 30)).view(np.int32)) * (2 * np.pi * 2.0**-32)
     sine = a * polynomial(a * a, 1, -1 / 6, 1 / 120, -1 / 5040, 1 / 362880)

@@ -53,9 +53,12 @@ def describe_flow(flow: Flow) -> Iterator[str]:
     yield f"Flow: {'turbulent' if flow.is_turbulent else 'laminar'}" + (
         "" if flow.time is None else f", at time {flow.time:g}"
     )
-    yield from _rows(
-        {name: _range(norm(values) if values.ndim > 1 else values) for name, values in flow.fields.items()}
-    )
+    shown = dict(flow.fields)
+    if "stress" in shown:
+        shown["normal stresses"] = shown.pop("stress")[:, :3].ravel()
+    if flow.viscosity is not None:
+        shown["viscosity"] = flow.viscosity
+    yield from _rows({name: _range(norm(values) if values.ndim > 1 else values) for name, values in shown.items()})
     yield "Time scales:"
     speed = norm(flow.velocity)
     scales = {"through the mesh": f"about {crossing_time(flow):.3g} s"}
@@ -78,6 +81,11 @@ def describe_run(results: Results, seconds: float) -> Iterator[str]:
         | {"lost": f"{counts.lost:>13,}"}
         | ({"decayed": f"{'':>13}  {mass['decayed']:.6g} kg"} if mass["decayed"] else {})
     )
+    if results.info.get("fluid"):
+        yield f"Fluid: {results.info['fluid']}"
+    if expected := {name: f"{value:.4g} kg" for name, value in results.deposition.items() if value}:
+        yield "Expected deposit:"
+        yield from _rows(expected)
     reached = {name: value for name, value in results.patch_mass.items() if value}
     if reached:
         yield "Patches:"

@@ -9,7 +9,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..errors import InputError, suggest, warn
 from ..mesh.mesh import Mesh
-from ..problem.flow import C_MU, Flow
+from ..problem.flow import C_MU, Flow, is_indefinite
 from .options import ReadOptions
 
 # OpenFOAM, Fluent, STAR-CCM+, code_saturne, CFX and CGNS; in lower case, without punctuation.
@@ -23,6 +23,9 @@ USUAL = {
     "turbulenceeddyfrequency",
     "pressure": "p pressure staticpressure pressurestatic svp",
     "density": "rho density svdensity",
+    "viscosity": "nu kinematicviscosity laminarkinematicviscosity viscositykinematic",
+    "dynamic_viscosity": "mu viscositylam molecularviscosity dynamicviscosity laminarviscosity viscositymolecular "
+    "svmulam lamvisc",
 }
 COMPONENTS = [
     *([pattern.format(axis) for axis in "xyz"] for pattern in ("{}velocity", "velocity{}", "u{}", "vel{}")),
@@ -33,7 +36,7 @@ STRESSES = ("r", "rij", "reynoldsstress", "reynoldsstresses")
 TURBULENT = re.compile(
     r"turb|tke|eddy|dissip|epsilon|omega|kineticenergy|reynoldsstress|^(nut|nutilda|mut|nusgs|svmut|kmean|r11|rij)$"
 )
-TURBULENCE_ROLES = ("k", "epsilon", "omega", "sigma", "timescale")
+TURBULENCE_ROLES = ("k", "epsilon", "omega", "sigma", "timescale", "stress")
 
 
 def plain(name: str) -> str:
@@ -54,7 +57,9 @@ def assemble_flow(
     for name in [n for given in names.values() for n in ([given] if isinstance(given, str) else given)]:
         if name not in stored:
             raise InputError(f"There is no field '{name}'. {suggest(name, stored)}")
-    for role in _roles_to_find(options):
+    if "stress" in names and not options.laminar:
+        names.setdefault("k", names["stress"])
+    for role in (role for role in _roles_to_find(options) if role not in names):
         if found := _find(role, stored):
             names[role] = found
     if plain(names.get("k", "")) == "turbulentenergykinetic" and plain(names.get("epsilon", "")).endswith("rate"):
@@ -69,8 +74,14 @@ def assemble_flow(
         values = {role: field for role, field in values.items() if role not in TURBULENCE_ROLES}
     else:
         _settle_turbulence(values, stored)
+    _settle_stress(values, stored, options)
     if options.density is not None:
         values["density"] = np.array(options.density)
+    dynamic = values.pop("dynamic_viscosity", None)
+    if "viscosity" not in values and dynamic is not None and "density" in values:
+        values["viscosity"] = dynamic / values["density"]
+    if "viscosity" in values and not (values["viscosity"] > 0).all() and "viscosity" not in options.fields:
+        del values["viscosity"]  # an inviscid result, or a field that was never filled
     if kinematic is None and "pressure" in values:
         kinematic = names["pressure"] == "p" and "density" not in names and bool(np.median(values["pressure"]) < 1e4)
     if not kinematic and "density" not in values:
@@ -105,7 +116,7 @@ def _find(role: str, stored: Mapping[str, Array]) -> str | list[str] | None:
         found.remove("K")  # OpenFOAM's mean kinetic energy
     if role == "k" and not found:
         found = [name for name in stored if plain(name) in STRESSES and stored[name].shape[1:] in ((6,), (9,))]
-    if len(found) > 1:
+    if len(found) > 1 and "viscosity" not in role:
         raise InputError(
             f"The {role} is ambiguous: it could be {' or '.join(map(repr, found))}. "
             f'Choose with fields={{"{role}": NAME}}, or under [flow.fields] in the case file.'
@@ -117,10 +128,27 @@ def _values(role: str, name: str | list[str], stored: Mapping[str, Array]) -> Ar
     values = stored[name] if isinstance(name, str) else np.stack([stored[part] for part in name], axis=1)
     if role == "velocity" and values.shape[1:] == (2,):
         return np.asarray(np.c_[values, np.zeros(len(values))])
+    if role == "stress" and values.shape[1:] == (9,):
+        return values[:, [0, 4, 8, 1, 5, 2]]
     if role == "k" and values.shape[1:] in ((6,), (9,)):
         trace: Array = values[:, [0, 1, 2] if values.shape[1] == 6 else [0, 4, 8]].sum(axis=1)
         return trace / 2
     return values
+
+
+def _settle_stress(values: dict[str, Array], stored: Mapping[str, Array], options: ReadOptions) -> None:
+    """The Reynolds stress is used if the result has one, unless the user names the field for k."""
+    found = [name for name in stored if plain(name) in STRESSES and stored[name].shape[1:] in ((6,), (9,))]
+    if "k" not in values or {"k", "stress"} & set(options.fields) or not found:
+        return
+    stress = _values("stress", found[0], stored)
+    if (share := is_indefinite(stress).mean()) == 0 and stress.any():
+        values["stress"] = stress
+    elif share:
+        warn(
+            f"The Reynolds stress '{found[0]}' is not positive in {share:.2%} of the cells, as one from an eddy "
+            "viscosity often is. The turbulence is taken as isotropic."
+        )
 
 
 def _settle_turbulence(values: dict[str, Array], stored: Mapping[str, Array]) -> None:
@@ -131,7 +159,7 @@ def _settle_turbulence(values: dict[str, Array], stored: Mapping[str, Array]) ->
         if len(unsolved) != 1 and not 0.5 * derived.sum() <= values["epsilon"].sum() <= 2 * derived.sum():
             warn('epsilon and omega disagree, and epsilon is used. Choose with fields={"omega": NAME}.')
         del values[unsolved[0] if unsolved else "omega"]
-    found = [role for role in TURBULENCE_ROLES if role in values]
+    found = [role for role in TURBULENCE_ROLES if role in values and role != "stress"]
     signs = [name for name in stored if TURBULENT.search(plain(name)) and stored[name].any()]
     if len(found) < 2 and (found or signs):
         raise InputError(

@@ -8,7 +8,19 @@ import numpy as np
 from ..base import checks
 from ..errors import InputError
 
-ROLES = ("velocity", "k", "epsilon", "omega", "pressure", "density", "sigma", "timescale")
+ROLES = (
+    "velocity",
+    "k",
+    "epsilon",
+    "omega",
+    "pressure",
+    "density",
+    "sigma",
+    "timescale",
+    "stress",
+    "viscosity",
+    "dynamic_viscosity",
+)
 FieldNames = Mapping[str, str | Sequence[str]]
 
 

@@ -28,6 +28,36 @@ class Rebound:
 
 
 @dataclass(frozen=True)
+class Stick:
+    """A wall that keeps the particles that reach it. `"stick"` is `Stick()`.
+
+    Args:
+        sublayer: In turbulence, catch only the inertial particles that the viscous sublayer lets through. Without it,
+            every eddy's load is caught, which for fine dust is a thousand times too much. Tracers are always caught.
+    """
+
+    sublayer: bool = True
+
+    def __post_init__(self) -> None:
+        if self.sublayer not in (True, False):
+            raise InputError(f"sublayer must be True or False, not {self.sublayer!r}.")
+
+
+@dataclass(frozen=True)
+class Absorb:
+    """A wall with dry deposition: it takes up the concentration beside it times a velocity.
+
+    Args:
+        velocity: Of deposition (m/s); settling comes on top. Eddies bring no more than about 0.8 sigma.
+    """
+
+    velocity: float
+
+    def __post_init__(self) -> None:
+        checks.number("The deposition velocity", self.velocity, 0)
+
+
+@dataclass(frozen=True)
 class Periodic:
     """Joins a patch to another. The translation or rotation is found from the geometry.
 
@@ -55,12 +85,16 @@ class Unsupported:
     reason: str
 
 
-Boundary = str | Rebound | Periodic | Unsupported
+Boundary = str | Stick | Absorb | Rebound | Periodic | Unsupported
 
 
 def describe(kind: Boundary | None) -> str:
     if isinstance(kind, Periodic):
         return f"periodic with {kind.partner}"
+    if isinstance(kind, Stick):
+        return "stick" if kind.sublayer else "stick (without a sublayer)"
+    if isinstance(kind, Absorb):
+        return f"absorb ({kind.velocity:g} m/s)"
     if isinstance(kind, Rebound):
         return f"rebound (restitution {kind.restitution:g}, tangential {kind.tangential:g})"
     if isinstance(kind, Unsupported):

@@ -2,8 +2,9 @@
 
 A checkpoint records its edition; one without is of the first. Where code depends on it, it reads ``problem.edition``.
 
-1. Checkpoint format 1. One velocity in each cell, inlets that let eddies out, and no use of the density but for the
-   pressure.
+1. Checkpoint format 1. One velocity in each cell, inlets that let eddies out, no use of the density but for the
+   pressure, isotropic turbulence, air as the fluid unless given, walls that catch every centre that reaches them, and
+   drops whose every swing is resolved.
 2. The present one.
 """
 
@@ -30,4 +31,10 @@ def as_first_edition(problem: Problem, identity: Mapping[str, Any]) -> Problem:
         return then
 
     earlier = as_then(flow) if isinstance(flow, Flow) else FlowSeries(flow.times, lambda index: as_then(flow[index]))
-    return dataclasses.replace(problem, flow=earlier, interpolation="constant", edition=1)
+    inertia = problem.inertia
+    if inertia is not None:  # plain numbers do not give way to the flow's
+        as_given: dict[str, Any] = {
+            name: float(getattr(inertia, name)) for name in ("fluid_density", "viscosity", "mean_free_path")
+        }
+        inertia = dataclasses.replace(inertia, **as_given)
+    return dataclasses.replace(problem, flow=earlier, inertia=inertia, interpolation="constant", edition=1)

@@ -2,6 +2,7 @@
 
 import copy
 import hashlib
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -13,9 +14,12 @@ from ..base.arrays import Array, format_point, is_on_device, to_host
 from ..errors import InputError
 from ..mesh.boundaries import Boundary
 from ..mesh.mesh import Mesh
+from .surface_layer import SurfaceLayer, with_open_sides
 
 C_MU = 0.09
 DEFAULT_C0 = 3.5
+WIDTHS = {"velocity": (3,), "stress": (6,)}
+INDEFINITE = 0.05  # of its trace: a stress whose least variance is no further below zero is clipped
 FASTEST = 1e5  # m/s: ten times the speed of a re-entry, so only a solver that diverged gives more
 ROUND_OFF = 1e-8  # a negative value this small, relative to the field's largest, counts as zero
 
@@ -35,6 +39,8 @@ class Flow:
         sigma: The standard deviation of one velocity component (m/s).
         timescale: The Lagrangian time scale, T_L (s).
         density: Of the fluid (kg/m3). Where it varies, a tracer mixes to one mass fraction.
+        stress: The Reynolds stress as xx, yy, zz, xy, yz, xz (m2/s2), in place of `k`.
+        viscosity: Of the fluid, kinematic (m2/s). Inertial particles use it, and `density`.
         flux: The solver's volume flux through each face, along `mesh.face_normals` (m3/s). Default: reconstructed.
         wall_velocity: On each of `mesh.boundary_faces` (m/s), or NaN where it is not known.
         pressure_holds_k: Whether the pressure includes 2k/3, as an eddy-viscosity solver's does.
@@ -43,7 +49,7 @@ class Flow:
 
     Attributes:
         fields: The cell arrays that were given, by name.
-        mesh, flux, wall_velocity, time: As above.
+        mesh, viscosity, flux, wall_velocity, time: As above.
     """
 
     def __init__(
@@ -58,6 +64,8 @@ class Flow:
         sigma: ArrayLike | None = None,
         timescale: ArrayLike | None = None,
         density: ArrayLike | None = None,
+        stress: ArrayLike | None = None,
+        viscosity: ArrayLike | None = None,
         flux: ArrayLike | None = None,
         wall_velocity: ArrayLike | None = None,
         pressure_holds_k: bool = True,
@@ -67,23 +75,54 @@ class Flow:
         if not isinstance(mesh, Mesh):
             raise InputError(f"mesh must be a Mesh, not {type(mesh).__name__}. See read_mesh and Mesh.box.")
         turbulence = {"k": k, "epsilon": epsilon, "omega": omega, "sigma": sigma, "timescale": timescale}
+        if stress is not None:
+            stress = _cell_field(mesh, "stress", stress)
+            turbulence["k"] = np.maximum(stress[:, :3].sum(axis=1) / 2, 0) if k is None else k
         named = [name for name, value in turbulence.items() if value is not None]
         if named not in ([], ["k", "epsilon"], ["k", "omega"], ["sigma", "timescale"]):
             raise InputError(
-                f"The turbulence is given as {' and '.join(named)}. Give k with epsilon, k with omega, or "
+                f"The turbulence is given as {' and '.join(named)}. Give k (or stress) with epsilon or omega, or "
                 "sigma with timescale; or none of them for a laminar flow."
             )
         self.mesh, self.time, self.pressure_holds_k = mesh, time, pressure_holds_k
-        given = {"velocity": velocity, **turbulence, "pressure": pressure, "density": density}
+        given = {"velocity": velocity, **turbulence, "pressure": pressure, "density": density, "stress": stress}
         self.fields = {
             name: _cell_field(mesh, name, value)
             for name, value in given.items()
             if value is not None or name == "velocity"
         }
         self.pressure_is_kinematic = pressure_is_kinematic or density is None
+        self.viscosity = None if viscosity is None else _cell_field(mesh, "viscosity", viscosity)
         self.flux = None if flux is None else _face_field("flux", flux, (mesh.n_faces,))
         walls = len(mesh.boundary_faces), 3
         self.wall_velocity = None if wall_velocity is None else _face_field("wall_velocity", wall_velocity, walls)
+
+    @classmethod
+    def surface_layer(
+        cls,
+        mesh: Mesh,
+        friction_velocity: float,
+        roughness: float,
+        obukhov_length: float = math.inf,
+        *,
+        direction: ArrayLike = (1.0, 0.0, 0.0),
+        mixing_height: float = 1000.0,
+    ) -> "Flow":
+        """The wind and turbulence over flat ground at the mesh's lowest z, by similarity theory.
+
+        Patches of unknown kind become mirrors if they are level, and open if not.
+
+        Args:
+            mesh: The `Mesh`. Its lowest cells' centres must be above the roughness.
+            friction_velocity: u* (m/s).
+            roughness: The roughness length, z0 (m).
+            obukhov_length: In m: positive in stable air, negative in unstable air, infinite in neutral air.
+            direction: That the wind blows towards, as a level vector.
+            mixing_height: In unstable air, the depth of the mixed layer (m). The level eddies grow with it.
+        """
+        layer = SurfaceLayer(friction_velocity, roughness, obukhov_length, direction, mixing_height)
+        fields: dict[str, Any] = layer.fields(mesh)
+        return cls(with_open_sides(mesh), **fields)
 
     @property
     def velocity(self) -> Array:
@@ -127,6 +166,7 @@ class Flow:
         return Flow(
             mesh,
             **self.fields,
+            viscosity=self.viscosity,
             flux=self.flux,
             wall_velocity=self.wall_velocity,
             pressure_holds_k=self.pressure_holds_k,
@@ -136,7 +176,9 @@ class Flow:
 
     def digest(self) -> str:
         state = hashlib.sha256(str(self.pressure_holds_k).encode())
-        for name, values in (self.fields | {"flux": self.flux, "wall_velocity": self.wall_velocity}).items():
+        for name, values in (
+            self.fields | {"viscosity": self.viscosity, "flux": self.flux, "wall_velocity": self.wall_velocity}
+        ).items():
             if values is not None:
                 state.update(name.encode())
                 state.update(to_host(values).tobytes())
@@ -221,6 +263,16 @@ def divide(a: Array, b: Array) -> Array:
     return quotient
 
 
+def is_indefinite(stress: Array) -> Array:
+    """Whether some direction has a variance further below zero than a solver's error explains."""
+    trace = stress[:, :3].sum(axis=1)
+    xx, yy, zz = (stress[:, axis] + INDEFINITE * np.abs(trace) + 1e-4 * np.abs(trace).max() for axis in range(3))
+    xy, yz, xz = stress[:, 3], stress[:, 4], stress[:, 5]
+    determinant = xx * (yy * zz - yz**2) - xy * (xy * zz - yz * xz) + xz * (xy * yz - yy * xz)
+    indefinite: Array = (xx < 0) | (xx * yy < xy**2) | (determinant < 0)
+    return indefinite
+
+
 def _shaped(name: str, given: Any, shape: tuple[int, ...], rows: str) -> Array:
     """A copy in double precision, where the values are."""
     values: Array
@@ -252,7 +304,7 @@ def _face_field(name: str, given: Any, shape: tuple[int, ...]) -> Array:
 
 
 def _cell_field(mesh: Mesh, name: str, given: Any) -> Array:
-    values = _shaped(name, given, (mesh.n_cells, 3) if name == "velocity" else (mesh.n_cells,), "cells")
+    values = _shaped(name, given, (mesh.n_cells, *WIDTHS.get(name, ())), "cells")
 
     def refuse(bad: Array, fault: str) -> None:
         if bad.any():
@@ -263,8 +315,10 @@ def _cell_field(mesh: Mesh, name: str, given: Any) -> Array:
             )
 
     refuse(~(np.abs(values) < 1e30), "NaN or infinite")
-    if name == "density":
+    if name in ("density", "viscosity"):
         refuse(values <= 0, "not positive")
+    elif name == "stress":
+        refuse(is_indefinite(values), "not positive in every direction (its order is xx, yy, zz, xy, yz, xz)")
     elif name not in ("velocity", "pressure"):
         refuse(values < -ROUND_OFF * np.abs(values).max(), "negative")
         values = np.maximum(values, 0)

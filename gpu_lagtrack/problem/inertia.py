@@ -2,13 +2,18 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base import checks
-from ..base.arrays import Array
 
 BOLTZMANN = 1.380649e-23
+
+
+class Assumed(float):
+    """A default, which gives way to what the flow says."""
+
+
+AIR_DENSITY, AIR_VISCOSITY, AIR_FREE_PATH = Assumed(1.2), Assumed(1.8e-5), Assumed(6.6e-8)  # at 20 C
 
 
 @dataclass(frozen=True)
@@ -17,25 +22,25 @@ class Inertia:
 
     Args:
         density: Of the particles (kg/m3).
-        fluid_density: In kg/m3; the default is air's at 20 C.
-        viscosity: The fluid's dynamic viscosity (Pa s); the default is air's at 20 C.
+        fluid_density: In kg/m3. If not given: the flow's, or else air's at 20 C.
+        viscosity: The fluid's dynamic viscosity (Pa s). If not given: the flow's, or else air's at 20 C.
         gravity: In m/s2. Its part in an empty direction is dropped.
         drag: `"schiller-naumann"` or `"stokes"`.
         crossing_trajectories: Whether falling particles leave their eddies sooner.
         brownian: Add molecular agitation and Cunningham's slip correction.
-        temperature: For `brownian` (K).
-        mean_free_path: For `brownian` (m); 0 in a liquid.
+        temperature: Of the fluid (K), for `brownian` and for diffusion through a wall's sublayer.
+        mean_free_path: Of its molecules (m), likewise. If not given: air's, or 0 in a liquid.
     """
 
     density: float
-    fluid_density: float = 1.2
-    viscosity: float = 1.8e-5
+    fluid_density: float = AIR_DENSITY
+    viscosity: float = AIR_VISCOSITY
     gravity: ArrayLike = (0.0, 0.0, -9.81)
     drag: str = "schiller-naumann"
     crossing_trajectories: bool = True
     brownian: bool = False
     temperature: float = 293.15
-    mean_free_path: float = 6.6e-8
+    mean_free_path: float = AIR_FREE_PATH
 
     def __post_init__(self) -> None:
         for name in "density", "fluid_density", "viscosity", "temperature":
@@ -43,15 +48,3 @@ class Inertia:
         checks.number("mean_free_path", self.mean_free_path, 0)
         checks.choice("drag", self.drag, ("schiller-naumann", "stokes"))
         object.__setattr__(self, "gravity", tuple(checks.vector("gravity", self.gravity).tolist()))
-
-    def parameters(self, free: Array) -> dict[str, float | Array]:
-        return {
-            "gravity": free @ np.asarray(self.gravity) * (1 - self.fluid_density / self.density),
-            "linear_drag": self.drag == "stokes",
-            "crossing_trajectories": self.crossing_trajectories,
-            "density": self.density,
-            "fluid_density": self.fluid_density,
-            "viscosity": self.viscosity,
-            "thermal_energy": BOLTZMANN * self.temperature * self.brownian,
-            "mean_free_path": self.mean_free_path * self.brownian,
-        }

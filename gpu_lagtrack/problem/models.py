@@ -1,7 +1,7 @@
 """Models turn a flow into the coefficients of each cell's Langevin equation."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from ..base import checks
 from ..base.arrays import Array
 from ..errors import InputError
-from .flow import DEFAULT_C0, Flow, dissipation
+from .flow import C_MU, DEFAULT_C0, Flow, dissipation
 
+SCHMIDT_PER_C0 = 9 / 8 * C_MU  # C_mu k^2 / epsilon, over sigma^2 T_L = 8 k^2 / (9 C0 epsilon)
 LONGEST_TIMESCALE = 1e12  # stands in for the infinite one where epsilon is 0
 
 
@@ -35,16 +36,22 @@ class Langevin(NamedTuple):
 
 @dataclass(frozen=True)
 class WellMixed:
-    """Thomson's (1987) model: a uniform tracer stays uniform. It needs no pressure.
+    """Thomson's (1987) model: a uniform tracer stays uniform. It uses the flow's Reynolds stress, if it has one.
 
     Args:
         c0: Kolmogorov's constant, without unit.
+        schmidt: The turbulent Schmidt number of an eddy-viscosity result, in place of `c0`. The default is 0.35.
     """
 
     c0: float = DEFAULT_C0
+    schmidt: InitVar[float | None] = None
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, schmidt: float | None) -> None:
         checks.positive("c0", self.c0)
+        if schmidt is not None:
+            if self.c0 != DEFAULT_C0:
+                raise InputError("Give WellMixed either c0 or schmidt: each sets the other.")
+            object.__setattr__(self, "c0", checks.positive("schmidt", schmidt) / SCHMIDT_PER_C0)
 
     def langevin(self, fields: dict[str, Array], gradients: Gradients, flow: Flow) -> Langevin:
         sigma = _spread(fields)

@@ -77,6 +77,8 @@ def as_json(value: Any) -> Any:
         return {str(key): as_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [as_json(item) for item in value]
+    if isinstance(value, float):
+        return float(value)
     if hasattr(value, "__dict__"):
         return {"type": type(value).__name__, **as_json(vars(value))}
     return value

@@ -49,11 +49,19 @@ class Findings:
         return dict(zip(self.mesh.patches, self.arrays["ages/mass"].sum(axis=1).tolist(), strict=True))
 
     @property
+    def deposition(self) -> dict[str, float]:
+        """The expected deposit on each patch (kg). Every hit adds to it, so it is smoother than `patch_mass`."""
+        return {name: float(self.faces["deposition"][self._face_rows(name)].sum()) for name in self.mesh.patches}
+
+    @property
     def mass_balance(self) -> dict[str, float]:
         """In kg, each from a tally of its own. `released` is the sum of the rest, if none was lost."""
         escaped = sum(mass for name, mass in self.patch_mass.items() if self.info["boundaries"][name] == "open")
         deposited = sum(mass for name, mass in self.patch_mass.items() if self.info["boundaries"][name] != "open")
         return {**self.info["mass"], "escaped": float(escaped), "deposited": float(deposited)}
+
+    def _face_rows(self, patch: str) -> Array:
+        return np.searchsorted(self.mesh.boundary_faces, self.mesh.patch(patch))
 
     def _patch_row(self, patch: str) -> int:
         return list(self.mesh.patches).index(checks.choice("patch", patch, self.mesh.patches))
@@ -75,7 +83,7 @@ class Findings:
         Args:
             patch: Its name.
         """
-        rows = np.searchsorted(self.mesh.boundary_faces, self.mesh.patch(patch))
+        rows = self._face_rows(patch)
         mass = self.faces["mass"][rows]
         return float(np.nansum(mass * self.faces["mean_age"][rows]) / mass.sum()) if mass.any() else np.nan
 

@@ -3,6 +3,7 @@
 import dataclasses
 
 from ..base.exact_sums import FRACTION_BITS
+from ..base.layout import Kind
 from ..mesh.boundaries import describe
 from ..tracking.history import DECAYED, MASS
 from ..tracking.run_loop import RunLoop
@@ -17,9 +18,10 @@ def summarise(loop: RunLoop) -> Results:
     cloud = loop.dropped + team.sum(history.cloud_sums(moments=False))
     released = team.sum(engine.released_mass)
     period = float(tallies.period(engine.problem.start, time))
+    is_open = (engine.boundaries.rules["kind"] == Kind.OPEN)[engine.boundaries.faces["patch"]]
     arrays = {
         **{f"cells/{name}": values for name, values in tallies.cell_fields(period).items()},
-        **{f"faces/{name}": values for name, values in tallies.face_fields().items()},
+        **{f"faces/{name}": values for name, values in tallies.face_fields(is_open).items()},
         **history.arrays(),
         "ages/edges": tallies.age_edges(),
         "ages/mass": tallies.read("ages") * tallies.kilograms,
@@ -37,6 +39,7 @@ def summarise(loop: RunLoop) -> Results:
         "settings": engine.problem.settings() | {"dt": sorted({dt for _, dt, _ in loop.legs})},
         "counts": dataclasses.asdict(loop.counts),
         "boundaries": {name: describe(kind) for name, kind in engine.boundaries.kinds.items()},
+        "fluid": engine.spheres and engine.spheres.fluid.describe(),
         "sources": [emitter.name for emitter in engine.emitters],
         "probes": list(engine.problem.tally.probes) if engine.problem.tally else [],
         "mass": {

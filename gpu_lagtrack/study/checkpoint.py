@@ -31,6 +31,7 @@ def fingerprint(loop: RunLoop, run: dict[str, Any]) -> dict[str, Any]:
         "patches": as_json([engine.mesh.patches, engine.boundaries.kinds]),
         "flow": fields,
         **engine.problem.settings(),
+        "fluid": engine.spheres and [engine.spheres.fluid.density, engine.spheres.fluid.viscosity],
         "trajectories": loop.history.trajectories,
         "keep_finished": engine.keep_finished,
         "batch_size": loop.options.batch_size,

@@ -100,8 +100,9 @@ class Output:
 
     def _write_views(self, results: Results, plots: bool) -> None:
         mesh, paths = results.mesh, results.trajectories
-        per_area = results.faces["mass"] / np.maximum(mesh.face_areas[mesh.boundary_faces], 1e-300)
-        fields = results.faces | {"mass_per_area": per_area, "patch": self.engine.boundaries.faces["patch"]}
+        areas = np.maximum(mesh.face_areas[mesh.boundary_faces], 1e-300)
+        per_area = {f"{name}_per_area": results.faces[name] / areas for name in ("mass", "deposition")}
+        fields = results.faces | per_area | {"patch": self.engine.boundaries.faces["patch"]}
         write_vtu(self.folder / "boundary.vtu", [Grid(*vtk_cells.boundary_cells(mesh), cell_data=fields)])
         if len(paths["id"]):
             ids, counts = np.unique(paths["id"], return_counts=True)

@@ -8,7 +8,7 @@ from ..base import checks
 from ..base.arrays import Array, dot, norm, unit
 from ..base.layout import BOUNDARY_FACE, RULE, Kind
 from ..errors import InputError
-from ..mesh.boundaries import NAMED_KINDS, Boundary, Periodic, Rebound, Unsupported
+from ..mesh.boundaries import NAMED_KINDS, Absorb, Boundary, Periodic, Rebound, Stick, Unsupported
 from ..mesh.mesh import Mesh
 
 MAX_PERIODIC_PAIRS = 3
@@ -41,6 +41,10 @@ class BoundaryTables:
             if isinstance(kind, Rebound):
                 rule["kind"] = Kind.REBOUND
                 rule["restitution"], rule["tangential"] = kind.restitution, kind.tangential
+            elif isinstance(kind, Absorb):
+                rule["kind"], rule["velocity"] = Kind.ABSORB, kind.velocity
+            elif isinstance(kind, Stick):
+                rule["kind"] = Kind.STICK
             elif not isinstance(kind, Periodic):
                 rule["kind"] = _KINDS.get(kind, Kind.MIRROR)
                 rule["returns_eddies"] = inlets_return and kind == "open"
@@ -52,6 +56,10 @@ class BoundaryTables:
     def rows(self, patch: str) -> Array:
         """The patch's places among the boundary faces."""
         return np.searchsorted(self.mesh.boundary_faces, self.mesh.patches[patch])
+
+    def faces_of(self, *kinds: Kind) -> Array:
+        """The places, among the boundary faces, of those of these kinds."""
+        return np.flatnonzero(np.isin(self.rules["kind"], kinds)[self.faces["patch"]])
 
     def unwrap(self, positions: Array, turns: Array) -> Array:
         """Undo the periodic jumps of local positions. The pairs' maps must commute."""
@@ -101,9 +109,9 @@ def _merge(mesh: Mesh, overrides: Mapping[str, Boundary]) -> dict[str, Boundary]
     kinds = dict(mesh.patch_kinds)
     for name, kind in overrides.items():
         mesh.patch(name)
-        if not isinstance(kind, Rebound | Periodic):
+        if not isinstance(kind, Stick | Absorb | Rebound | Periodic):
             checks.choice(f"kind of boundary for patch '{name}':", kind, NAMED_KINDS)
-        kinds[name] = Rebound() if kind == "rebound" else kind
+        kinds[name] = Rebound() if kind == "rebound" else "stick" if kind == Stick() else kind
         if isinstance(kind, Periodic) and kind.partner not in overrides:
             mesh.patch(kind.partner)
             kinds[kind.partner] = Periodic(name, kind.axis, kind.center)

@@ -5,21 +5,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Array, aligned_zeros, is_on_device
+from ..base.arrays import Array, aligned_zeros, is_on_device, to_host
 from ..base.constants import LAMINAR_RATE
 from ..base.layout import COEFFICIENTS, Features, Scheme
 from ..mesh.gradient import Gauss, LeastSquares, Upload
 from ..mesh.mesh import Mesh
 from ..problem.flow import Flow, check_speeds
-from ..problem.models import WellMixed
 from ..problem.problem import Problem
 from ..problem.sources import Inflow
 from .boundaries import BoundaryTables
 from .mean_velocity.reconstruction import Reconstruction
 from .mean_velocity.records import inflow_of, variation_records
+from .spheres import Spheres
+from .stress import PrincipalStress
 from .windows import distance_to_change, window_bounds
 
 WORDS = COEFFICIENTS.dtype.itemsize // 4
+NO_RECORDS = np.zeros((0, WORDS), np.float32)
 
 
 def column(name: str) -> int:
@@ -47,10 +49,12 @@ class _Workplace:
 
 
 class Frame(NamedTuple):
-    """A flow on the backend: records as rows of single-precision words, one for each cell."""
+    """A flow on the backend. Records are rows of single-precision words: one for each cell, or none if unused."""
 
     coefficients: Array
-    variation: Array  # none if the velocity is constant in each cell
+    variation: Array
+    stress: Array
+    friction: Array  # of each boundary face
     inflow: Inflow | None  # on the host
 
 
@@ -58,13 +62,19 @@ class CoefficientBuilder:
     """``notes`` collects what the user should be told about the flows."""
 
     def __init__(
-        self, boundaries: BoundaryTables, problem: Problem, features: Features, sizes: Array, upload: Upload
+        self,
+        boundaries: BoundaryTables,
+        problem: Problem,
+        features: Features,
+        spheres: Spheres | None,
+        sizes: Array,
+        upload: Upload,
     ) -> None:
-        self.boundaries, self.problem, self.sizes, self.upload = boundaries, problem, sizes, upload
-        self.degree = features.degree
+        self.boundaries, self.problem, self.features, self.spheres = boundaries, problem, features, spheres
+        self.sizes, self.upload = sizes, upload
         # Windows may grow where the flow is uniform, unless a tally follows the partner.
-        self.stretch = features.scheme == Scheme.WINDOWED and not features.tally
-        self.notes: list[str] = []
+        self.stretch = features.scheme == Scheme.WINDOWED and not features.tally and not features.anisotropic
+        self.notes: list[str] = list(spheres.fluid.doubts) if spheres else []
         self.forget_operators()
 
     def forget_operators(self) -> None:
@@ -75,44 +85,63 @@ class CoefficientBuilder:
     def __call__(self, flow: Flow) -> Frame:
         """Host fields are worked out on the host, as CuPy's scattered sums differ from run to run."""
         check_speeds(flow)
-        from_device = any(map(is_on_device, flow.fields.values()))
+        friction, near_walls = self.spheres.sublayer(flow) if self.spheres else (np.zeros(0, np.float32), {})
+        from_device = any(map(is_on_device, flow.fields.values())) and not self.features.anisotropic
         if from_device not in self.workplaces:
             self.workplaces[from_device] = _Workplace(
-                self.boundaries.mesh, self.sizes, self.upload if from_device else np.asarray
+                self.boundaries.mesh, self.sizes, self.upload if from_device else to_host
             )
         place = self.workplaces[from_device]
-        records = self._records(flow, place, self.stretch and not from_device)
-        if not self.degree:
-            return Frame(self.upload(records), self.upload(np.zeros((0, WORDS), np.float32)), None)
-        self.reconstruction = self.reconstruction or Reconstruction(self.boundaries, self.degree, self.notes)
-        fitted = self.reconstruction(flow)
-        self._put_vector(mean_velocity(records), 0, list(place.upload(fitted.value).T))
-        variation = variation_records(fitted, self.degree, self.boundaries.free)
-        return Frame(self.upload(records), self.upload(variation), inflow_of(flow.mesh, fitted))
+        fields = {name: place.upload(values) for name, values in (flow.fields | near_walls).items()}
+        records, variation, inflow = _zeros_like(fields["velocity"]), NO_RECORDS, None
+        mean = fields["velocity"]
+        if self.features.degree:
+            self.reconstruction = self.reconstruction or Reconstruction(
+                self.boundaries, self.features.degree, self.notes
+            )
+            fitted = self.reconstruction(flow)
+            mean, inflow = place.upload(fitted.value), inflow_of(flow.mesh, fitted)
+            variation = variation_records(fitted, self.features.degree, self.boundaries.free)
+        self._put_vector(mean_velocity(records), 0, list(mean.T))
+        if self.spheres:
+            records.view(np.int32)[:, column("walls")] = place.upload(self.spheres.wall_rows)
+        stress = self._put_turbulence(records, flow, fields, place, self.stretch and not (from_device or near_walls))
+        return Frame(self.upload(records), self.upload(variation), self.upload(stress), self.upload(friction), inflow)
 
-    def _records(self, flow: Flow, place: _Workplace, stretch: bool) -> Array:
-        fields = {name: place.upload(values) for name, values in flow.fields.items()}
-        velocity = fields["velocity"]
-        records = _zeros_like(velocity)
-        self._put_vector(mean_velocity(records), 0, list(velocity.T))
+    def _put_turbulence(
+        self, records: Array, flow: Flow, fields: dict[str, Array], place: _Workplace, stretch: bool
+    ) -> Array:
+        """Returns the records of the stress."""
         records[:, column("rate")] = LAMINAR_RATE
         records[:, column("window")] = np.inf
         if not flow.is_turbulent:
-            return records
-        if self.problem.edition == 1 and isinstance(self.problem.model, WellMixed):
+            if not self.features.anisotropic:
+                return NO_RECORDS
+            fields |= dict.fromkeys(("sigma", "timescale"), np.zeros(len(records)))
+        well_mixed = self.features.well_mixed
+        if self.problem.edition == 1 and well_mixed:
             fields.pop("density", None)
-        timescale, sigma, spread, acceleration = self.problem.model.langevin(fields, place, flow)
+        langevin = timescale, sigma, spread, acceleration = self.problem.model.langevin(fields, place, flow)
         eddies = timescale > 1e-25
         self._put_vector(records, column("drift"), [timescale * component for component in acceleration])
         records[:, column("rate")] = np.where(eddies, 1 / np.maximum(timescale, 1e-25), LAMINAR_RATE)
         records[:, column("sigma")], records[:, column("spread")] = sigma * eddies, spread * eddies
-        clearance = distance_to_change(flow, self.boundaries) if stretch else 0.0
+        if not self.features.anisotropic:
+            if well_mixed and "stress" in fields:
+                self.notes.append("This run began without a Reynolds stress, so it uses only the k of later flows.")
+            clearance = distance_to_change(flow, self.boundaries) if stretch else 0.0
+            records[:, column("window")] = self._windows(timescale, sigma * eddies, place, clearance)
+            return NO_RECORDS
+        stress = PrincipalStress(fields, langevin, place.gauss, self.boundaries.free)
+        axes = zip(stress.timescales.T, stress.deviations.T, strict=True)
+        records[:, column("window")] = np.min([self._windows(*axis, place, 0.0) for axis in axes], axis=0)
+        return stress.records()
+
+    def _windows(self, timescale: Array, sigma: Array, place: _Workplace, clearance: Array | float) -> Array:
         # The error of a window grows with the change of T_L over the distance that a particle remembers.
         steepness = sigma * np.sqrt((place.gauss(timescale) ** 2).sum(axis=1))
         factor = self.problem.window / (1 + np.minimum(2 * steepness, 1))
-        bounds = window_bounds(timescale, sigma * eddies, place.sizes, clearance, factor)
-        records[:, column("window")] = bounds
-        return records
+        return window_bounds(timescale, sigma, place.sizes, clearance, factor)
 
     def _put_vector(self, records: Array, first: int, components: list[Array]) -> None:
         for axis, weights in enumerate(self.boundaries.free.tolist()):

@@ -14,7 +14,7 @@ CALM = 1e-3  # of the mean speed: turbulence below this does not count
 CALM_VOLUME = 0.1
 
 
-def features_of(problem: Problem, tables: BoundaryTables, first: Flow) -> Features:
+def features_of(problem: Problem, tables: BoundaryTables, first: Flow, falling: bool) -> Features:
     well_mixed = isinstance(problem.model, WellMixed)
     for name, kind in tables.kinds.items():
         if kind == "wall-function" and well_mixed:
@@ -28,6 +28,8 @@ def features_of(problem: Problem, tables: BoundaryTables, first: Flow) -> Featur
         unsteady=isinstance(problem.flow, FlowSeries),
         tally=Tallied(0 if problem.tally is None else 1 + problem.tally.motion),
         inertial=problem.inertia is not None,
+        falling=falling,
+        anisotropic=well_mixed and "stress" in first.fields,
         degree=0 if problem.interpolation == "constant" else 2 if _is_calm(first) else 1,
     )
 

@@ -20,17 +20,33 @@ class Frames:
         if self.series is None:
             self.current = self.following = build(first)
             build.forget_operators()
+        self.leg_end, self.past_middle = math.inf, False
         self.seek(time)
         self.inflow = self.current.inflow  # at the start
 
     def seek(self, time: float) -> None:
         """Hold the frames that cover the time just after this one."""
-        if self.series is None or (index := frame_before(self.series, time)) == self.index:
+        if self.series is None:
             return
-        current = self.following if index == self.index + 1 else self.coefficients(self.series[index])
-        self.current, self.following = current, self.coefficients(self.series[index + 1])
+        if (index := frame_before(self.series, time)) != self.index:
+            self._load(self.series, index)
+        # What cannot be blended is the nearer frame's, so a launch must not pass the middle.
+        middle = (self.start + self.end) / 2
+        self.past_middle = time >= middle
+        has_unblended = self.build.features.anisotropic or (
+            self.build.spheres and len(self.build.spheres.sublayer.rows)
+        )
+        self.leg_end = middle if has_unblended and not self.past_middle else self.end
+
+    @property
+    def nearer(self) -> Frame:
+        return self.following if self.past_middle else self.current
+
+    def _load(self, series: FlowSeries, index: int) -> None:
+        current = self.following if index == self.index + 1 else self.coefficients(series[index])
+        self.current, self.following = current, self.coefficients(series[index + 1])
         self.index = index
-        self.start, self.end = self.series.times[index : index + 2].tolist()
+        self.start, self.end = series.times[index : index + 2].tolist()
 
     def coefficients(self, flow: Flow) -> Frame:
         self.turbulent |= flow.is_turbulent
@@ -42,9 +58,20 @@ class Frames:
             "variation": self.current.variation,
             "next_variation": self.following.variation,
             "next_flow": self.following.coefficients,
+            "stress": self.nearer.stress,
+            "friction": self.nearer.friction,
             "frame_start": self.start,
             "frame_end": self.end,
         }
+
+    def eddy(self, block: dict[str, Array]) -> Array:
+        """The fluctuations as velocities, shape ``(3, n)``."""
+        if not self.build.features.anisotropic:
+            return block["fluctuation"]
+        words = self.nearer.stress[block["cell"]].T
+        axes = words[:9].reshape(3, 3, -1)
+        eddy: Array = (axes * ((axes * block["fluctuation"]).sum(axis=1) * words[9:12])[:, None]).sum(axis=0)
+        return eddy
 
     def followed_mean(self, block: dict[str, Array], cell_records: Array) -> Array:
         """The mean velocity that the particles' fluctuations are reckoned from, shape ``(3, n)``."""
@@ -60,11 +87,11 @@ class Frames:
 
     def _mean_in(self, frame: Frame, cells: Array, arm: Array) -> Array:
         mean: Array = mean_velocity(frame.coefficients)[cells].T
-        if not self.build.degree:
+        if not self.build.features.degree:
             return mean
-        words = (frame.variation.view(np.float64) if self.build.degree == 2 else frame.variation)[cells].T
+        words = (frame.variation.view(np.float64) if self.build.features.degree == 2 else frame.variation)[cells].T
         offset = (words[:9].reshape(3, 3, -1) * arm).sum(axis=1)
-        if self.build.degree == 2:
+        if self.build.features.degree == 2:
             squares = np.concatenate([arm * arm, arm * np.concatenate([arm[1:], arm[:1]])])
             offset = offset + (words[9:27].reshape(3, 6, -1) * squares).sum(axis=1)
         if not isinstance(self.build.problem.model, WellMixed):

@@ -24,6 +24,8 @@ from ..tables.boundaries import BoundaryTables
 from ..tables.coefficients import CoefficientBuilder
 from ..tables.features import features_of
 from ..tables.frames import Frames, frame_before
+from ..tables.near_walls import CATCHING
+from ..tables.spheres import Spheres
 from .emitter import Emitter, empty_block
 from .mover import Mover
 from .particle_blocks import BLOCK_SIZE, ParticleBlocks, active, select, size_of
@@ -41,7 +43,8 @@ class Engine:
         flow, self.mesh = problem.flow, problem.flow.mesh
         first = flow[frame_before(flow, problem.start)] if isinstance(flow, FlowSeries) else flow
         self.boundaries = BoundaryTables(self.mesh, problem.boundaries, inlets_return=problem.edition > 1)
-        features = features_of(problem, self.boundaries, first)
+        self.spheres = spheres = Spheres(problem, problem.inertia, self.boundaries, first) if problem.inertia else None
+        features = features_of(problem, self.boundaries, first, falling=bool(spheres and spheres.are_falling))
         threads = threads or max(1, available_cores() // team.local_size)
         self.backend = backends.create(backend, features, threads, team.local_rank if team.size > 1 else None)
         self.bytes_per_particle = sum(array.nbytes for array in empty_block(features, 1).values())
@@ -50,7 +53,7 @@ class Engine:
 
         upload, shape = self.backend.upload, self.mesh.shape
         cells = without_directions(self.mesh.cells, self.boundaries.free) if features.flat else self.mesh.cells
-        builder = CoefficientBuilder(self.boundaries, problem, features, cells["size"], upload)
+        builder = CoefficientBuilder(self.boundaries, problem, features, spheres, cells["size"], upload)
         self.frames = Frames(flow, first, builder, problem.start)
         ids = np.cumsum([0, *(source.count for source in problem.sources)]).tolist()
         site = Site(first, self.frames.inflow)
@@ -76,7 +79,7 @@ class Engine:
         self.parameters: Parameters = {
             **{name: upload(array) for name, array in arrays.items()},
             **self.tallies.parameters(),
-            **(problem.inertia.parameters(self.boundaries.free) if problem.inertia else {}),
+            **(spheres.parameters(upload) if spheres else {}),
             "size_edges": upload(self.size_edges),
             "size_classes": len(self.size_edges),
             "counters": self.counters,
@@ -89,7 +92,7 @@ class Engine:
             "patience": PATIENCE,
         }
 
-        has_exits = np.isin(self.boundaries.rules["kind"], [Kind.OPEN, Kind.STICK, Kind.REBOUND]).any()
+        has_exits = np.isin(self.boundaries.rules["kind"], [Kind.OPEN, *CATCHING]).any()
         self.mover = Mover(self.backend, partial(self.launch, "advance"), self.counters, self.mesh, bool(has_exits))
         self.store = ParticleBlocks(self._retire)
         self.retired: list[Block] = []  # on the host: the lost, and the others if they are kept
@@ -152,7 +155,7 @@ class Engine:
         self.mover.settle()
         while True:
             self.frames.seek(now)
-            now = min(until, self.frames.end)
+            now = min(until, self.frames.leg_end)
             steps = {"origin": origin, "dt": dt, "until": now}
             self._run(self.store.blocks, steps)
             # Newcomers finish their first leg block by block, so memory follows the survivors.
@@ -241,6 +244,6 @@ class Engine:
 
     def completed(self, block: Block) -> Block:
         """With the velocities and the mass that follow from what is stored."""
-        fluid = block["fluctuation"] + self.frames.followed_mean(block, self.parameters["cells"])
+        fluid = self.frames.eddy(block) + self.frames.followed_mean(block, self.parameters["cells"])
         mass = block["mass"] * np.exp(-self.problem.decay_rate * (block["clock"] - block["birth"]))
         return {**block, "fluid_velocity" if "velocity" in block else "velocity": fluid, "mass_now": mass}

@@ -128,7 +128,19 @@ class RunLoop:
         ended = totals[Counter.ESCAPED : Counter.LOST + 1]
         self.counts: Counts = Counts(totals[-1], totals[-1] - sum(ended), *ended, *totals[Counter.SUBSTEPS : -1])
         self._particles = None
+        self._note_bounces()
         self._tell_notes()
+
+    def _note_bounces(self) -> None:
+        spheres = self.engine.spheres
+        if spheres and spheres.default_mirrors and self.counts.crossings:
+            bounced = dict(zip(self.engine.mesh.patches, self.engine.tallies.read("bounces"), strict=True))
+            if names := [name for name in spheres.default_mirrors if bounced[name]]:
+                spheres.default_mirrors = [name for name in spheres.default_mirrors if name not in names]
+                self.engine.frames.build.notes.append(
+                    f"Particles bounce off walls that are only mirrors: {', '.join(names)}. None is deposited there. "
+                    'Set them "stick" or "rebound"; or "mirror", if that is meant.'
+                )
 
     def _tell_notes(self) -> None:
         notes = list(dict.fromkeys(self.engine.frames.build.notes))

@@ -58,6 +58,8 @@ class TallyArrays:
             "ages": (len(mesh.patches), AGE_BINS),
             "sizes": (len(mesh.patches), size_classes),
             "decayed": (1,),
+            "expected": (len(mesh.boundary_faces),),  # deposit, less the real one
+            "bounces": (len(mesh.patches),),  # not 0 once an inertial particle has met it as a mirror
         }
         ends = np.cumsum([math.prod(shape) for shape in self.shapes.values()]).tolist()
         self.spans = dict(zip(self.shapes, map(slice, [0, *ends], ends), strict=False))
@@ -76,7 +78,7 @@ class TallyArrays:
             "per_time": 1 / self.units.time,
             "per_speed": 1 / self.units.speed,
             "source_stride": cells * columns * (groups > 1),
-            **{f"{name}_at": self.spans[name].start for name in ("exits", "ages", "sizes", "decayed")},
+            **{f"{name}_at": self.spans[name].start for name in list(self.spans)[1:]},
         }
 
     def save(self, state: SavedState) -> None:
@@ -84,7 +86,8 @@ class TallyArrays:
 
     def restore(self, state: SavedState) -> None:
         for words, name in (self.low, "low"), (self.high, "high"):
-            words[:] = self.backend.upload(state.arrays[name] * np.uint64(self.team.rank == 0))
+            saved = state.arrays[name]  # later tallies, which an earlier release lacked, start from 0
+            words[: len(saved)] = self.backend.upload(saved * np.uint64(self.team.rank == 0))
 
     def _words(self, team: Team, span: slice = slice(None)) -> tuple[Array, Array]:
         return team.sum_wide(to_host(self.low[span]), to_host(self.high[span]))
@@ -136,13 +139,14 @@ class TallyArrays:
             fields["age"] = means[..., 9] * self.units.time
         return fields
 
-    def face_fields(self) -> dict[str, Array]:
+    def face_fields(self, is_open: Array) -> dict[str, Array]:
         """For each boundary face, what left through it or stayed on it."""
         count, mass, first, second = self.read("exits").T
         divisor = np.where(mass > 0, mass, np.nan)
         return {
             "count": count.astype(np.int64),
             "mass": mass * self.kilograms,
+            "deposition": (mass + self.read("expected")).clip(0) * ~is_open * self.kilograms,
             "mean_age": first / divisor * self.units.time,
             "age_deviation": np.sqrt((second / divisor - (first / divisor) ** 2).clip(0)) * self.units.time,
         }

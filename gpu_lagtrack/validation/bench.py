@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..base.arrays import Array
 from ..io.readers import read_flow
 from ..mesh.mesh import Mesh
 from ..problem.flow import Flow, FlowSeries
@@ -63,6 +64,19 @@ class Bench:
             self.skipped.append(f"{name}: give --data a folder that holds openfoam/{name}")
             return None
         return read_flow(self.data / "openfoam" / name)
+
+    def measured(self, name: str) -> Array | None:
+        """A table of measurements, with its columns by name."""
+        if self.data is None or not (path := self.data / "measured" / f"{name}.csv").is_file():
+            self.skipped.append(f"{name}: give --data a folder that holds measured/{name}.csv")
+            return None
+        return np.genfromtxt(path, delimiter=",", names=True)
+
+    def factor(self, what: str, ratios: Any, bound: float) -> None:
+        """Model over reference, of which the furthest from 1 is recorded."""
+        ratios = np.maximum(np.ravel(ratios), 1e-300)
+        worst = float(ratios[np.argmax(np.abs(np.log(ratios)))])
+        self.checks.append(Check(what, worst, 1, f"within a factor of {bound:g}", bool(1 / bound <= worst <= bound)))
 
     def within(self, what: str, measured: Any, exact: Any, bound: Any) -> None:
         """Records the entry that comes nearest its bound."""

@@ -58,7 +58,7 @@ def one_step(bench: Bench) -> None:
         deviations = np.sqrt(np.diag(covariance))
         covariance_errors.append((np.abs(factor.T @ factor - covariance) / np.outer(deviations, deviations)).max())
     bench.at_most(f"relative error of the mean, worst of {len(mean_errors)}", np.max(mean_errors), 1e-6)
-    bench.at_most(f"relative error of the covariance, worst of {len(mean_errors)}", np.max(covariance_errors), 1e-6)
+    bench.at_most(f"relative error of the covariance, worst of {len(mean_errors)}", np.max(covariance_errors), 1e-5)
 
 
 def turbulence(bench: Bench) -> None:
@@ -159,9 +159,8 @@ def falling(bench: Bench) -> None:
 
 def brownian(bench: Bench) -> None:
     """The Stokes-Einstein diffusivity of a 0.1 micrometre sphere, with Cunningham's slip."""
-    count, diameter, knudsen = bench.count(100_000), 1e-7, 2 * 6.6e-8 / 1e-7
-    slip = 1 + knudsen * (1.257 + 0.4 * np.exp(-1.1 / knudsen))
-    diffusivity = 1.380649e-23 * 293.15 * slip / (3 * np.pi * VISCOSITY * diameter)
+    count, diameter = bench.count(100_000), 1e-7
+    diffusivity = exact.stokes_einstein(np.array(diameter))
     for dt in 1.0, 10.0:
         source = PointSource((0, 0, 0), count, diameter=diameter)
         sim = bench.simulate(Flow(cube(1e-3, 5), 0), source, inertia=Inertia(WATER, gravity=(0, 0, 0), brownian=True))

@@ -55,6 +55,17 @@ def drag_acceleration(slip: Array, diameter: float, density: float, fluid_densit
     return acceleration
 
 
+def cunningham(diameter: Array) -> Array:
+    """The slip correction in air at 20 C."""
+    knudsen = 2 * 6.6e-8 / diameter
+    return np.asarray(1 + knudsen * (1.257 + 0.4 * np.exp(-1.1 / knudsen)))
+
+
+def stokes_einstein(diameter: Array) -> Array:
+    """The Brownian diffusivity in air at 20 C."""
+    return np.asarray(1.380649e-23 * 293.15 * cunningham(diameter) / (3 * np.pi * 1.8e-5 * diameter))
+
+
 class CellChecker:
     """Whether points are in the cells that they claim, by the solid angle of each cell's surface."""
 

@@ -5,11 +5,13 @@ from pathlib import Path
 
 from ..base import checks
 from ..io.files import atomic, existing
-from . import droplets, edges, paper, paths, steps
+from . import anisotropy, deposition, droplets, edges, paper, paths, steps
 from .bench import Bench
 
 QUICK_SCALE = {"numpy": 0.005, "cpu": 0.05, "cuda": 0.05}
 _FUNCTIONS: list[Callable[[Bench], None]] = [
+    *(deposition.sippola, anisotropy.prairie_grass, deposition.wood, anisotropy.channel_stress),
+    *(deposition.stirred_room, deposition.plates, deposition.interception),
     *(paper.point_source, paper.couette, paper.unstructured),
     *(steps.layer, steps.puffs, steps.well_mixed, steps.window_cost, steps.plume),
     *(paths.vortex, paths.cavity, paths.false_hits, paths.cylinder, paths.poiseuille),

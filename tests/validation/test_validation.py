@@ -22,6 +22,13 @@ LONG = {
     "cavity",
     "false-hits",
     "cylinder",
+    "sippola",
+    "wood",
+    "prairie-grass",
+    "channel-stress",
+    "stirred-room",
+    "plates",
+    "interception",
 }
 
 

@@ -3,11 +3,16 @@
 import numpy as np
 
 from ...base.arrays import Array, dot, norm, unit
-from ...base.constants import BEYOND_EDDIES, FIRST_BOUNDARY, LEAST_HOP, LEAST_INFLOW, MOSTLY_IN_PLANE
+from ...base.constants import BEYOND_EDDIES, FIRST_BOUNDARY, LEAST_HOP, LEAST_INFLOW, MOST_DEVIATIONS, MOSTLY_IN_PLANE
+from ...base.exact_sums import add_at
+from ...base.float32 import single
 from ...base.layout import Kind, Scheme, State
+from ...base.philox import WALL_BLOCK, uniforms
 from .context import Context, Mode, Swarm
 from .flow import enter, fluid_velocity, has_eddies
-from .tally import tally_exit
+from .stress import times_deviations
+from .sublayer import caught_share, excess_of
+from .tally import exit_mass, tally_exit
 from .variation import offset_in
 
 
@@ -17,7 +22,7 @@ def rule_of(p: Context, link: Array) -> Array:
 
 
 def ends_particles(kind: Array) -> Array:
-    ends: Array = (kind == Kind.OPEN) | (kind == Kind.STICK)
+    ends: Array = (kind == Kind.OPEN) | (kind == Kind.STICK) | (kind == Kind.ABSORB)
     return ends
 
 
@@ -41,25 +46,38 @@ def meet_boundary(p: Context, s: Swarm, i: Array) -> None:
     closing = i[ends & ~is_real]
     s.window_end[closing] = s.clock[closing]
     finish(p, s, i[ends & is_real & (rule["kind"] == Kind.OPEN)], State.ESCAPED)
-    finish(p, s, i[ends & is_real & (rule["kind"] != Kind.OPEN)], State.DEPOSITED)
+    hits = ends & is_real & (rule["kind"] != Kind.OPEN)
+    if hits.any():
+        ends[hits] = _is_caught(p, s, i[hits], normal[hits], offset[hits])
+        finish(p, s, i[hits & ends], State.DEPOSITED)
+    if p.features.inertial:
+        p.low[p.bounces_at + p.boundary["patch"][FIRST_BOUNDARY - s.link[i[rule["kind"] == Kind.MIRROR]]]] = 1
     _reflect(p, s, i[~ends], normal[~ends], offset[~ends])
 
 
-def _is_thrown(p: Context, s: Swarm, i: Array, normal: Array, offset: Array) -> Array:
-    """Whether inertial particles head out faster than eddies and molecules could make them."""
-    variance = s.local.sigma[i].astype(np.float64) ** 2
-    followed = variance / (1 + s.stokes[i] * s.local.rate[i])
-    past_mean = dot(s.velocity[i] - (s.local.mean[i] + offset), normal)
-    past_fluid = dot(s.velocity[i] - fluid_velocity(p, s, i, offset), normal)
-    usual = BEYOND_EDDIES * np.sqrt(np.array([followed, variance - followed]) + s.thermal_variance[i])
-    return np.asarray((past_mean > usual[0]) | (past_fluid > usual[1]))
+def draw_uniform(p: Context, s: Swarm, i: Array) -> Array:
+    """It uses up a draw of each particle's stream."""
+    uniform: Array = uniforms(p.seed, s.id[i], s.draws[i], WALL_BLOCK)[0]
+    s.draws[i] += 1
+    return uniform
+
+
+def _is_caught(p: Context, s: Swarm, i: Array, normal: Array, offset: Array) -> Array:
+    """The expected deposit is the real one, plus what is tallied here."""
+    boundary = FIRST_BOUNDARY - s.link[i]
+    share = caught_share(p, s, i, rule_of(p, s.link[i]), boundary, normal, offset)
+    caught, unsure = share == 1, share < 1
+    caught[unsure] = draw_uniform(p, s, i[unsure]) < share[unsure]
+    mass = exit_mass(p, s, i)
+    add_at(p.low, p.high, p.expected_at + boundary, np.rint(share * mass) - caught * np.rint(mass))
+    return np.asarray(caught)
 
 
 def _is_returned(p: Context, s: Swarm, i: Array, normal: Array, offset: Array) -> Array:
     """Where the flow enters, an open face mirrors what eddies bring to it."""
     mean = s.local.mean[i] + offset
     inflow: Array = dot(mean, normal) < -LEAST_INFLOW * norm(mean)
-    return inflow & ~_is_thrown(p, s, i, normal, offset) if p.features.inertial else inflow
+    return inflow & (excess_of(p, s, i, normal, offset).max(axis=0) <= BEYOND_EDDIES) if p.features.inertial else inflow
 
 
 def _wrap(p: Context, s: Swarm, i: Array) -> None:
@@ -90,7 +108,7 @@ def _bounce(vectors: Array, normal: Array, restitution: Array, tangential: Array
 
 def _comes_to_rest(p: Context, s: Swarm, i: Array, normal: Array, speed: Array) -> Array:
     height = np.maximum(s.diameter[i], LEAST_HOP * p.cells["size"][s.cell[i]])
-    held: Array = s.settling[i] * (normal @ unit(p.gravity)) > s.local.sigma[i]
+    held: Array = s.settling[i] * (normal @ p.down) > s.local.sigma[i]
     return np.asarray(held & ((speed**2 < 2 * (normal @ p.gravity) * height) | (speed * s.stokes[i] < height)))
 
 
@@ -111,4 +129,9 @@ def _reflect(p: Context, s: Swarm, i: Array, normal: Array, offset: Array) -> No
     direction = normal + (rule["kind"] == Kind.WALL_FUNCTION)[:, None] * tangent * (1 / np.sqrt(p.c0))
     approach = dot(fluid_velocity(p, s, i, offset), normal) * has_eddies(s.local.rate[i])
     approach = np.where(p.features.inertial & (rule["kind"] == Kind.REBOUND), approach.clip(0), approach)
+    if p.features.anisotropic:
+        deviations = times_deviations(p.stress[s.cell[i]], single(normal)).astype(np.float64)
+        variance = np.maximum(dot(deviations, deviations), 1e-300)
+        most = np.abs(dot(s.fluctuation[i], deviations)) + MOST_DEVIATIONS / 2 * np.sqrt(variance)
+        approach, direction = approach.clip(-most, most), (1 / variance)[:, None] * deviations
     s.fluctuation[i] -= 2 * approach[:, None] * direction

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...base.arrays import Array, dot
-from ...base.layout import COEFFICIENTS, VARIATIONS, Features
+from ...base.layout import COEFFICIENTS, STRESS, VARIATIONS, Features
 from ...mesh.polyhedra import Polyhedra
 
 
@@ -21,6 +21,8 @@ class Context(SimpleNamespace):
         self.shape = Polyhedra(*(parameters[name] for name in ("points", "corners", "faces", "first_side", "sides")))
         self.flow = parameters["flow"].view(COEFFICIENTS.dtype).ravel()
         self.next_flow = parameters["next_flow"].view(COEFFICIENTS.dtype).ravel()
+        if features.anisotropic:
+            self.stress = parameters["stress"].view(STRESS.dtype).ravel()
         self.real: Any = np.float64 if features.degree == 2 else np.float32  # of the mean velocity's variation
         if features.degree:
             self.variation = parameters["variation"].view(VARIATIONS[features.degree].dtype).ravel()
@@ -66,5 +68,5 @@ class Swarm(SimpleNamespace):
         n = len(self.id)
         self.partner, self.target, self.offset, self.ramp = np.zeros((4, n, 3))
         self.window_start, self.window_end, self.nearest, self.fraction, self.reach, self.span = np.zeros((6, n))
-        self.link, self.corner, self.stalls, self.fruitless_hops, self.window_draws = np.zeros((5, n), np.int64)
+        self.link, self.corner, self.stalls, self.fruitless_hops, self.substeps = np.zeros((5, n), np.int64)
         self.mode = np.full(n, Mode.RESTING)

@@ -8,6 +8,7 @@ from ...base.arrays import Array
 from ...base.constants import LAMINAR_RATE, MOST_DEVIATIONS, WINDOWS_PER_FRAME
 from ...base.float32 import single
 from .context import Context, Local, Swarm
+from .stress import times_deviations
 
 
 def frame(coefficients: Array, cells: Array) -> Local:
@@ -27,7 +28,7 @@ def local_flow(p: Context, cells: Array, time: Array) -> Local:
         (1 - to[:, None]) * a.drift + to[:, None] * b.drift,
         1 / ((1 - to) / a.rate + to / b.rate),
         (1 - to) * a.sigma + to * b.sigma,
-        a.spread + single(share) * (b.spread - a.spread),
+        a.spread,
         np.minimum(np.minimum(a.window, b.window), np.float32(span / WINDOWS_PER_FRAME)),
     )
 
@@ -42,11 +43,16 @@ def follows_mean(p: Context, rate: Array) -> Array:
 
 
 def fluid_velocity(p: Context, s: Swarm, i: Array, offset: Array) -> Array:
-    return np.asarray(s.local.mean[i] + s.fluctuation[i] + offset * follows_mean(p, s.local.rate[i]))
+    eddy = s.fluctuation[i]
+    if p.features.anisotropic:
+        eddy = times_deviations(p.stress[s.cell[i]], single(eddy))
+    return np.asarray(s.local.mean[i] + eddy + offset * follows_mean(p, s.local.rate[i]))
 
 
 def remap(p: Context, fluctuation: Array, old: Local, new: Local) -> Array:
     """The well-mixed model keeps ``u / sigma``; the Langevin model keeps the velocity itself."""
+    if p.features.anisotropic:
+        return fluctuation  # which is in deviations already
     if p.features.well_mixed:
         # From a cell with a tiny sigma, u must not grow past a few sigma.
         excess = np.abs(single(fluctuation)).max(axis=1) * (1 / MOST_DEVIATIONS)

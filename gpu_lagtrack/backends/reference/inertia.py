@@ -1,181 +1,102 @@
-"""Drag, and the exact step of an inertial particle, by scaling and squaring its matrices."""
+"""The exact step of an inertial particle along one direction. ``kernels/inertia.h`` derives it."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Array, norm, unit
-from ...base.constants import (
-    CSANADY_ACROSS,
-    CSANADY_BETA,
-    CUNNINGHAM_A,
-    CUNNINGHAM_B,
-    CUNNINGHAM_C,
-    DRAG_COEFFICIENT,
-    DRAG_EXPONENT,
-    HARMLESS_DRAG,
-    LEAST_PIVOT,
-    LINEAR_DRAG,
-    NEGLIGIBLE_SPREAD,
-    NEWTON_DRAG,
-    NEWTON_REYNOLDS,
-    PATH_TOLERANCE,
-    SLIP_TOLERANCE,
-    TERMINAL_ITERATIONS,
-    TURBULENT_SLIP_WINDOW,
-    USUAL_SLIP,
-)
-from .context import Context, Swarm
-from .flow import fluid_velocity, follows_mean, has_eddies
-
-SEEN, VELOCITY, POSITION, TERMINAL = range(4)
+from ...base.arrays import Array
+from ...base.constants import FULLY_RELAXED, LEAST_PIVOT, NARROW_GAP, SHORT_DECAY, SHORT_STEP
+from ...base.float32 import single
 
 
-def drag_factor(p: Context, reynolds: Array) -> Array:
-    if p.linear_drag:
-        return np.ones_like(reynolds)
-    return np.where(
-        reynolds <= NEWTON_REYNOLDS, 1 + DRAG_COEFFICIENT * reynolds**DRAG_EXPONENT, NEWTON_DRAG / 24 * reynolds
+class Decay(NamedTuple):
+    """Of exp(-x t) over the step: what is left and lost at its end, the mean, and 1 less that."""
+
+    x: Array
+    per_x: Array
+    left: Array
+    lost: Array
+    kept: Array
+    lag: Array
+
+    @property
+    def kept_twice(self) -> Array:
+        return np.asarray(self.kept * (1 - 0.5 * self.lost))
+
+    @property
+    def coast_squared(self) -> Array:
+        closed = (self.lag - 0.5 * self.kept * self.lost) * self.per_x * self.per_x
+        return np.where(self.x < SHORT_DECAY, 1 / 3 - 0.25 * self.x, closed)
+
+
+def _series(x: Array, first: int, terms: int) -> Array:
+    """The sum of (-x)^k / (first + k)!."""
+    return np.asarray(np.polyval([1 / math.factorial(first + k) for k in reversed(range(terms))], -x))
+
+
+def decay_of(x: Array) -> Decay:
+    near, per_x = x < math.log(2) / 2, 1 / np.maximum(x, 1e-30)
+    small = np.where(near, x, 0)
+    left, near_lag = np.exp(-np.minimum(x, FULLY_RELAXED)), small * _series(small, 2, 12)
+    lost = np.where(near, small - small * near_lag, 1 - left)
+    return Decay(
+        x, per_x, left, lost, np.where(near, 1 - near_lag, lost * per_x), np.where(near, near_lag, 1 - lost * per_x)
     )
 
 
-def prepare(p: Context, s: Swarm) -> None:
-    """Each particle's Stokes time, the slip at which its Reynolds number is 1, and its settling speed."""
-    knudsen = 2 * p.mean_free_path / s.diameter
-    slip = 1 + knudsen * (CUNNINGHAM_A + CUNNINGHAM_B * np.exp(-CUNNINGHAM_C / knudsen)) if p.mean_free_path else 1
-    s.stokes = p.density * s.diameter**2 * slip / (18 * p.viscosity)
-    s.viscous_speed = p.viscosity / (p.fluid_density * s.diameter)
-    s.thermal_variance = p.thermal_energy / (p.density * np.pi / 6 * s.diameter**3)
-    reynolds = linear = s.stokes * norm(p.gravity) / s.viscous_speed
-    if not p.linear_drag:
-        newton = np.sqrt(linear * 24 / NEWTON_DRAG)
-        reynolds = np.minimum(linear, newton)
-        for _ in range(TERMINAL_ITERATIONS):
-            factor = drag_factor(p, np.minimum(reynolds, NEWTON_REYNOLDS))
-            reynolds = reynolds - (reynolds * factor - linear) / (1 + (1 + DRAG_EXPONENT) * (factor - 1))
-        reynolds = np.where(newton > NEWTON_REYNOLDS, newton, reynolds)
-    s.settling = reynolds * s.viscous_speed
+class Coupling(NamedTuple):
+    slow: Decay
+    fast: Decay
+    g: Array
+    integral: Array
 
 
-class Slip(NamedTuple):
-    velocity: Array
-    tau: Array
-    settled_tau: Array
-    turbulent_variance: Array
-    unrelaxed: Array
+def couple(a: Decay, b: Decay) -> Coupling:
+    slow, fast = Decay(*np.where(a.x < b.x, a, b)), Decay(*np.where(a.x < b.x, b, a))
+    gap = fast.x - slow.x
+    series = slow.left * _series(np.minimum(gap, NARROW_GAP), 1, 7)
+    g = np.where(gap < NARROW_GAP, series, (slow.left - fast.left) / np.maximum(gap, NARROW_GAP))
+    return Coupling(slow, fast, g, np.where(fast.x < SHORT_DECAY, 0.5 - (a.x + b.x) / 6, (slow.kept - g) * fast.per_x))
 
 
-def response_time(p: Context, s: Swarm, i: Array, slip: Array) -> Array:
-    tau: Array = s.stokes[i] / drag_factor(p, slip / s.viscous_speed[i])
-    return tau
-
-
-def slip_of(p: Context, s: Swarm, i: Array) -> Slip:
-    slip = fluid_velocity(p, s, i, s.offset[i]) - s.velocity[i]
-    tau, stokes_number = response_time(p, s, i, norm(slip)), s.stokes[i] * s.local.rate[i]
-    variance = 3 * s.local.sigma[i].astype(np.float64) ** 2 * stokes_number / (1 + stokes_number)
-    settled = response_time(p, s, i, np.sqrt(s.settling[i] ** 2 + variance))
-    return Slip(slip, tau, settled, variance, slip + tau[:, None] * p.gravity)
-
-
-def inertial_window(p: Context, s: Swarm, i: Array) -> Array:
-    """How long the path may be taken as straight and the drag as linear."""
-    slip = slip_of(p, s, i)
-    change = np.maximum(norm(slip.unrelaxed), 1e-150)
-    size = p.cells["size"][s.cell[i]].astype(np.float64)
-    stray = PATH_TOLERANCE * size
-    window = np.where(change * slip.tau > stray, np.sqrt(8 * stray * slip.tau / change), np.inf)
-    error = np.abs(slip.tau - slip.settled_tau)
-    nonlinear = (error > LINEAR_DRAG * SLIP_TOLERANCE * slip.tau) & (change * error > HARMLESS_DRAG * stray)
-    linear_time = SLIP_TOLERANCE * slip.tau * np.maximum(norm(slip.velocity), s.viscous_speed[i]) / change
-    window = np.where(nonlinear, np.minimum(window, linear_time), window)
-    window = np.select(
-        [change**2 < USUAL_SLIP**2 * slip.turbulent_variance, change**2 < USUAL_SLIP**2 * 3 * s.thermal_variance[i]],
-        [np.maximum(window, TURBULENT_SLIP_WINDOW / s.local.rate[i].astype(np.float64)), np.inf],
-        window,
+def _products(a: Decay, b: Decay, c: Coupling) -> Array:
+    """The means of exp(-b t) g, g^2, exp(-b t) G and G^2."""
+    total, slow, per_fast = a.x + b.x, c.slow, c.fast.per_x
+    per_sum = 1 / np.maximum(total, SHORT_STEP)
+    eg = (b.kept_twice - b.left * c.g) * per_sum
+    slow_g = (slow.kept_twice - slow.left * c.g) * per_sum
+    slow_coast = 0.5 * slow.kept * slow.kept
+    coast_g = (slow_g + slow_coast - slow.kept * c.g) * per_fast
+    closed = (
+        eg,
+        (slow_g - 0.5 * c.g * c.g) * per_fast,
+        np.where(a.x < b.x, eg - b.left * c.integral, slow_coast - eg) * per_fast,
+        ((slow.coast_squared - coast_g) * per_fast - 0.5 * c.integral * c.integral) * per_fast,
     )
-    if p.thermal_energy:
-        return np.asarray(
-            np.minimum(window, (NEGLIGIBLE_SPREAD * size) ** 2 / (2 * s.thermal_variance[i] * s.stokes[i]))
-        )
-    return window
+    q = total * total - a.x * b.x
+    series = (
+        1 / 2 - total / 6 - b.x / 3 + q / 24 + b.x * (total + b.x) / 8,
+        1 / 3 - total / 4 + total * total / 20 + q / 15,
+        1 / 6 - total / 24 - b.x / 8 + q / 120 + b.x * (total / 30 + b.x / 20),
+        1 / 20 - total / 36 + total * total / 252 + q / 168,
+    )
+    return np.where(c.fast.x < SHORT_STEP, series, closed)
 
 
-def respond(h: Array, tau: Array, rate: Array, turbulent: Array, thermal: Array) -> tuple[Array, Array]:
-    """``exp(M h) - 1`` and the noise's covariance, for (seen, velocity, position, terminal)."""
-    doublings = np.ceil(np.log2(np.maximum(8 * h * np.maximum(1 / tau, rate), 1))).astype(int)
-    t = h * 0.5**doublings
-    generator, source = np.zeros((2, len(h), 4, 4))
-    generator[:, SEEN, SEEN], generator[:, POSITION, VELOCITY] = -rate * t, t
-    generator[:, VELOCITY] = (t / tau)[:, None] * np.array([1, -1, 0, 1])
-    source[:, SEEN, SEEN], source[:, VELOCITY, VELOCITY] = turbulent * t, thermal * t
-    change, covariance, term = generator.copy(), source.copy(), generator
-    for order in range(2, 14):
-        term = generator @ term / order
-        source = generator @ source / order
-        source = source + source.transpose(0, 2, 1)
-        change += term
-        covariance += source
-    for level in range(doublings.max(initial=0)):
-        rows = np.flatnonzero(doublings > level)
-        part = change[rows]
-        step = part + np.eye(4)
-        covariance[rows] += step @ covariance[rows] @ step.transpose(0, 2, 1)
-        change[rows] = part + part @ step
-    return change, covariance
-
-
-def cholesky(covariance: Array) -> Array:
-    """Of the leading three rows, which may be singular."""
-    factor = np.zeros((len(covariance), 3, 3))
-    for row in range(3):
-        for column in range(row + 1):
-            rest = covariance[:, row, column] - (factor[:, row, :column] * factor[:, column, :column]).sum(axis=1)
-            if row == column:
-                factor[:, row, row] = np.sqrt(np.maximum(rest, LEAST_PIVOT * (row == 1) * covariance[:, row, row]))
-            else:
-                pivot = factor[:, column, column]
-                factor[:, row, column] = rest / np.where(pivot > 0, pivot, np.inf)
-    return factor
-
-
-def inertial_step(
-    p: Context, s: Swarm, i: Array, u: Array, h: Array, noise: Array | None, ramped: bool
-) -> tuple[Array, Array]:
-    """The new fluctuation seen, the new velocity and the displacement, shape ``(3, n, 3)``; and the carry.
-
-    ``u`` is the fluctuation about this sub-step's mean.
-    """
-    slip, local = slip_of(p, s, i), s.local[i]
-    follows = follows_mean(p, local.rate)
-    halfway = norm(slip.velocity - (0.5 * h / slip.tau)[:, None] * slip.unrelaxed)
-    tau = np.where(h > slip.tau, slip.settled_tau, response_time(p, s, i, halfway))
-    eddies = has_eddies(local.rate)
-    rate, sigma = np.where(eddies, local.rate, 0).astype(np.float64), local.sigma.astype(np.float64)
-    energy = (sigma if p.features.well_mixed else p.flow["spread"][s.cell[i]].astype(np.float64)) ** 2
-    slip_ratio = p.crossing_trajectories * eddies * s.settling[i] ** 2 / np.where(energy > 0, energy, np.inf)
-
-    def step(weight: int) -> tuple[Array, Array]:
-        b = np.sqrt(1 + weight * CSANADY_BETA**2 * slip_ratio)
-        strength = b if p.features.well_mixed else b + 2 * (b - 1) / (3 * p.c0)
-        drift = (eddies / b)[:, None] * local.drift
-        turbulent, thermal = 2 * sigma**2 * rate * strength, 2 * s.thermal_variance[i] / tau
-        change, covariance = respond(h, tau, b * rate, turbulent, thermal)
-        terminal = local.mean + s.offset[i] + drift + tau[:, None] * p.gravity
-        state = np.stack([u - drift, s.velocity[i], np.zeros_like(drift), terminal], axis=1)
-        state = (state + change @ state)[:, :TERMINAL]
-        state[:, SEEN] += drift
-        if noise is not None:
-            state += cholesky(covariance) @ noise[:, [0, 2, 1]]
-        lost, coast, lag = change[:, VELOCITY, TERMINAL], change[:, POSITION, VELOCITY], change[:, POSITION, TERMINAL]
-        if ramped:
-            mean_lost, ramp = lag / np.where(h > 0, h, 1), s.ramp[i] * follows
-            state[:, VELOCITY] += (mean_lost - lost / 2)[:, None] * ramp
-            state[:, POSITION] += (coast / 2 - tau * mean_lost)[:, None] * ramp
-        return state, lag - change[:, POSITION, SEEN] * ~follows[:, 0]
-
-    state, carry = step(CSANADY_ACROSS)
-    if slip_ratio.any():
-        down = unit(p.gravity)
-        state += ((step(1)[0] - state) @ down)[..., None] * down
-    return p.in_plane(state.transpose(1, 0, 2)), carry
+def agitate(a: Decay, b: Decay, c: Coupling, turbulent: Array, thermal: Array, normals: Array) -> Array:
+    """The noise in the fluid seen, the velocity and the mean velocity, from three normals each."""
+    eg, gg, e_integral, integral_squared = _products(a, b, c)
+    eddies, molecules = 2 * b.x * turbulent, 2 * a.x * thermal
+    once = eddies * a.x
+    twice = once * a.x
+    velocity = single(twice * gg + molecules * a.kept_twice)
+    both = single(0.5 * (twice * c.integral * c.integral + molecules * a.kept * a.kept))
+    position = single(twice * integral_squared + molecules * a.coast_squared)
+    ss = np.sqrt(single(eddies * b.kept_twice))
+    ps, xs = (single(once * mean) * (1 / np.maximum(ss, 1e-30)) for mean in (eg, e_integral))
+    pp = np.sqrt(np.maximum(velocity - ps * ps, LEAST_PIVOT * velocity))
+    xp = (both - ps * xs) / np.maximum(pp, 1e-30)
+    xx = np.sqrt(np.maximum(position - xs * xs - xp * xp, 0))
+    first, second, third = normals
+    return np.array([ss * first, ps * first + pp * second, xs * first + xp * second + xx * third])

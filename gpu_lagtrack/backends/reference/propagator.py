@@ -31,6 +31,20 @@ def unexplained(x: Array, half_tanh: Array) -> Array:
     return np.where(x < 1, near * polynomial(near * near, *terms), madd(-2 * half_tanh, per_far, 1) * per_far)
 
 
+def relaxation(h: Array, rate: Array) -> tuple[Array, Array, Array, Array]:
+    """``x``, and ``relax(x)``."""
+    with np.errstate(over="ignore"):
+        x = np.minimum(single(h) * rate, 1e30)
+    return x, *relax(x)
+
+
+def kick(x: Array, lost: Array, kept: Array, sigma: Array, first: Array, second: Array) -> tuple[Array, Array]:
+    """What two normals add to the fluctuation, and to its mean over the step."""
+    half_tanh = lost / (2 - lost)
+    shared, own = sigma * np.sqrt(half_tanh), sigma * np.sqrt(2 * unexplained(x, half_tanh))
+    return shared * (2 - lost) * first, shared * kept * first + own * second
+
+
 def tracer_step(
     local: Local, u: Array, h: Array, noise: Array | None, ramp: Array | None
 ) -> tuple[Array, Array, Array]:
@@ -38,17 +52,13 @@ def tracer_step(
 
     ``noise`` is ``(n, 2, 3)``. ``ramp`` is the rise, over the step, of a mean that the velocity only relaxes to.
     """
-    with np.errstate(over="ignore"):
-        x = np.minimum(single(h) * local.rate, 1e30)[:, None]
-    lost, kept, lag = relax(x)
+    x, lost, kept, lag = relaxation(h[:, None], local.rate[:, None])
     average = kept * u + lag * local.drift
     u = u + lost * (local.drift - u)
-    if noise is not None:
-        sigma, half_tanh = local.sigma[:, None], lost / (2 - lost)
-        shared, own = sigma * np.sqrt(half_tanh), sigma * np.sqrt(2 * unexplained(x, half_tanh))
-        kick, mean_kick = shared * (2 - lost) * noise[:, 0], shared * kept * noise[:, 0] + own * noise[:, 1]
-        if ramp is not None:
-            lag_per_x = np.where(x > 1e-30, lag / np.maximum(x, 1e-30), 0.5)
-            kick, mean_kick = kick + (lag - lost / 2) * single(ramp), mean_kick + (kept / 2 - lag_per_x) * single(ramp)
-        u, average = u + kick, average + mean_kick
-    return average, u, lag
+    if noise is None:
+        return average, u, lag
+    added, mean_added = kick(x, lost, kept, local.sigma[:, None], noise[:, 0], noise[:, 1])
+    if ramp is not None:
+        lag_per_x = np.where(x > 1e-30, lag / np.maximum(x, 1e-30), 0.5)
+        added, mean_added = added + (lag - lost / 2) * single(ramp), mean_added + (kept / 2 - lag_per_x) * single(ramp)
+    return average + mean_added, u + added, lag

@@ -52,9 +52,13 @@ def tally_motion(p: Context, s: Swarm, i: Array, weight: Array) -> None:
     )
 
 
+def exit_mass(p: Context, s: Swarm, i: Array) -> Array:
+    return np.asarray(s.mass[i] * p.per_mass * EXIT_SCALE * np.exp(-p.decay * (s.clock[i] - s.birth[i])))
+
+
 def tally_exit(p: Context, s: Swarm, i: Array, boundary: Array) -> None:
     age, born = s.clock[i] - s.birth[i], s.mass[i] * p.per_mass * EXIT_SCALE
-    mass, scaled_age = born * np.exp(-p.decay * age), age * p.per_time
+    mass, scaled_age = exit_mass(p, s, i), age * p.per_time
     patch = p.boundary["patch"][boundary].astype(np.int64)
     for column, value in enumerate([np.ones(len(i)), mass, mass * scaled_age, mass * scaled_age**2]):
         add_at(p.low, p.high, p.exits_at + boundary * EXIT_COLUMNS + column, value)

@@ -18,6 +18,7 @@ from ...base.constants import (
     MOST_SLIDE,
     NEGLIGIBLE,
     NO_LINK,
+    NO_WALLS,
     OVERSHOOT,
     PULLS,
     SLIDE,
@@ -26,11 +27,12 @@ from ...base.constants import (
 from ...base.float32 import single
 from ...base.layout import Counter, Scheme, State, Tallied
 from ...base.philox import normals
-from . import crossing, inertia, tally, variation
+from . import contact, crossing, drag, droplet, tally, variation
 from .boundary import ends_particles, finish, meet_boundary, rule_of
 from .context import Context, Mode, Swarm
 from .flow import enter, follows_mean, freeze, local_flow
 from .propagator import tracer_step
+from .stress import anisotropic_step
 
 
 def advance(p: Context, block: dict[str, Array]) -> None:
@@ -39,11 +41,11 @@ def advance(p: Context, block: dict[str, Array]) -> None:
     i = np.flatnonzero(has_work(p, s))
     s.local = local_flow(p, np.where(s.state == State.ACTIVE, s.cell, 0), s.clock.clip(p.frame_start, p.frame_end))
     if p.features.inertial:
-        inertia.prepare(p, s)
+        drag.prepare(p, s)
     paused = np.flatnonzero(s.paused)
     s.partner[paused], s.position[paused] = s.position[paused], s.goal[paused]
     s.mode[paused], s.nearest[paused], s.paused[paused] = Mode.TRACKING, np.inf, 0
-    turns = 0
+    s.window_start[paused], turns, draws = s.clock[paused], 0, s.draws.sum()
     while len(i):
         open_window(p, s, i[s.mode[i] == Mode.RESTING])
         substep(p, s, i[s.mode[i] != Mode.TRACKING])
@@ -53,6 +55,7 @@ def advance(p: Context, block: dict[str, Array]) -> None:
         i = i[(s.state[i] == State.ACTIVE) & ~rests]
         if turns >= p.budget + GRACE:
             i = pause_tracks(s, i)
+    p.counters[Counter.SUBSTEPS] += np.uint64(s.draws.sum() - draws)
     p.counters[Counter.UNFINISHED] += np.uint64(np.count_nonzero(has_work(p, s)))
 
 
@@ -88,7 +91,7 @@ def open_window(p: Context, s: Swarm, i: Array) -> None:
     if p.features.scheme == Scheme.WINDOWED:
         end = np.minimum(end, after(clock, s.local.window[i]))
     s.window_start[i], s.window_end[i], s.partner[i] = clock, end, s.position[i]
-    s.window_draws[i], s.stalls[i] = s.draws[i], 0
+    s.substeps[i] = s.stalls[i] = 0
     s.mode[i] = Mode.UNSPLIT if p.features.scheme == Scheme.SINGLE_STEP else Mode.WALKING
 
 
@@ -102,9 +105,13 @@ def move(p: Context, s: Swarm, i: Array, h: Array, noise: Array | None, commit: 
     mean, unfollowed, carry = s.local.mean[i] + s.offset[i], s.offset[i] * ~follows, h
     u = s.fluctuation[i] - unfollowed
     if p.features.inertial:
-        (u, velocity, displacement), carry = inertia.inertial_step(p, s, i, u, h, noise, commit)
+        (u, velocity, average), share = droplet.inertial_step(p, s, i, u, h, noise, commit)
+        displacement, carry = h[:, None] * average, h * share
         if commit:
             s.velocity[i] = velocity
+    elif p.features.anisotropic:
+        average, u = anisotropic_step(p.stress[s.cell[i]], u, h, noise)
+        displacement = h[:, None] * (mean + p.in_plane(average))
     elif p.features.turbulent:
         average, u, lag = tracer_step(s.local[i], u, h, noise, s.ramp[i] * ~follows if commit else None)
         displacement, carry = h[:, None] * (mean + average), h * np.where(follows, 1, lag)[:, 0]
@@ -119,8 +126,10 @@ def move(p: Context, s: Swarm, i: Array, h: Array, noise: Array | None, commit: 
 def aim(p: Context, s: Swarm, i: Array, noise: Array | None) -> None:
     """At the particle's position at the end of the span: its mean one, unless there is ``noise``."""
     s.offset[i] = variation.offset_in(p, s.cell[i], s.partner[i], s.clock[i])
+    if p.features.inertial:
+        droplet.measure_drag(p, s, i)
     if p.features.inertial and p.features.scheme == Scheme.WINDOWED:
-        s.window_end[i] = np.minimum(s.window_end[i], after(s.clock[i], inertia.inertial_window(p, s, i)))
+        s.window_end[i] = np.minimum(s.window_end[i], after(s.clock[i], droplet.inertial_window(p, s, i)))
     s.span[i] = s.window_end[i] - s.clock[i]
     follows_variation = p.features.degree and p.features.scheme != Scheme.SINGLE_STEP
     if follows_variation:
@@ -139,7 +148,7 @@ def draw(p: Context, s: Swarm, i: Array) -> Array | None:
         return None
     vectors = 3 if p.features.inertial else 2
     noise = normals(p.seed, s.id[i], s.draws[i], 3 * vectors).reshape(-1, vectors, 3)
-    return noise if p.features.inertial else single(p.in_plane(noise))
+    return noise if p.features.inertial or p.features.anisotropic else single(p.in_plane(noise))
 
 
 def substep(p: Context, s: Swarm, i: Array) -> None:
@@ -164,19 +173,25 @@ def substep(p: Context, s: Swarm, i: Array) -> None:
         tally.tally_residence(p, s, i, weight)
     if p.features.tally == Tallied.MOTION:
         tally.tally_motion(p, s, i, weight / 2)
+    previous = s.position[i]
     move(p, s, i, h, noise, commit=True)
     move_partner(s, i)
     if anticipating:
         s.position[i[walking]] = s.partner[i[walking]]
     s.clock[i] = np.where(h < s.window_end[i] - start, np.minimum(start + h, s.window_end[i]), s.window_end[i])
     s.draws[i] += 1
-    s.stalls[i] = np.where(is_negligible(s, i) & (s.link[i] != NO_LINK), s.stalls[i] + 1, 0)
+    s.substeps[i] += 1
+    shortest = p.ringing if p.features.inertial else NEGLIGIBLE
+    s.stalls[i] = np.where((s.fraction[i] * s.reach[i] < shortest) & (s.link[i] != NO_LINK), s.stalls[i] + 1, 0)
     freeze(p, s, i, 0, with_trend=False)
     if p.features.tally == Tallied.MOTION:
         tally.tally_motion(p, s, i, weight / 2)
-    p.counters[Counter.SUBSTEPS] += np.uint64(len(i))
+    if p.features.inertial and p.brownian:
+        crossed = s.link[i] != NO_LINK
+        contact.diffuse_to_wall(p, s, i, previous, h)
+        p.counters[Counter.CROSSINGS] += np.uint64(np.count_nonzero(crossed & (s.state[i] != State.ACTIVE)))
 
-    cross(p, s, i)
+    cross(p, s, i[s.state[i] == State.ACTIVE])
     with np.errstate(over="ignore"):
         slide_time = SLIDE * single(span) / np.maximum(single(s.reach[i]), 1e-30)
     going = s.state[i] == State.ACTIVE
@@ -192,14 +207,14 @@ def review_window(p: Context, s: Swarm, i: Array, slide_time: Array) -> None:
         end = np.minimum(end, s.window_start[i] + s.local.window[i])
     stalled = s.stalls[i] >= STALLS_IN_A_ROW
     s.window_end[i] = end = np.where(stalled, np.minimum(end, after(clock, slide_time)), end)
-    over = (clock >= end) | (s.draws[i] - s.window_draws[i] >= LONGEST_WINDOW) | (s.mode[i] == Mode.UNSPLIT)
+    over = (clock >= end) | (s.substeps[i] >= LONGEST_WINDOW) | (s.mode[i] == Mode.UNSPLIT)
     s.mode[i] = np.where(over, Mode.TRACKING, np.where(stalled, Mode.UNSPLIT, Mode.WALKING))
     s.nearest[i], s.fruitless_hops[i] = np.inf, 0
 
 
 def hop(p: Context, s: Swarm, i: Array) -> None:
     """Take the final track, from the partner to the particle, through one cell."""
-    arrived = crossing.in_core(p, s.cell[i], s.position[i])
+    arrived = crossing.in_core(p, s.cell[i], s.position[i]) & (p.flow["walls"][s.cell[i]] == NO_WALLS)
     s.mode[i[arrived]] = Mode.RESTING
     i = i[~arrived]
     if len(i):
@@ -235,6 +250,12 @@ def cross(p: Context, s: Swarm, i: Array) -> None:
 
 
 def find_exit(p: Context, s: Swarm, i: Array) -> None:
+    exit_by_faces(p, s, i)
+    if p.features.inertial:
+        contact.exit_by_contact(p, s, i[p.flow["walls"][s.cell[i]] != NO_WALLS])
+
+
+def exit_by_faces(p: Context, s: Swarm, i: Array) -> None:
     clear, s.link[i], s.fraction[i], s.reach[i] = crossing.by_planes(p, s.cell[i], s.partner[i], s.target[i])
     s.corner[i] = -1
     i = i[~clear | ((s.mode[i] == Mode.TRACKING) & (s.fraction[i] == 0))]  # fruitless hops are counted below

@@ -17,9 +17,11 @@ from ..options import ReadOptions, pick_time
 from .fields import condition, face_values, field_values, wall_velocities
 from .parser import Dictionary, FoamFile, find
 from .polymesh import MESH_FILES, read_polymesh, reconstruct, word
+from .properties import fluid_constants
 
 TIME = re.compile(r"-?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 CLOSED = re.compile(r"slip|symmetry|wall|fixedShearStress", re.IGNORECASE)
+SYMMETRIC = [0, 3, 5, 1, 4, 2]  # from xx, xy, xz, yy, yz, zz
 KINEMATIC, PASCAL, MASS_FLUX = [0, 2, -2], [1, -1, -2], [1, 0, -1]
 
 
@@ -142,8 +144,7 @@ class FoamCase:
         chosen: dict[str, Any] = dict(self.options.fields)
         if "p_rgh" in stored:
             chosen.setdefault("pressure", "p_rgh")
-        if "R" in stored:
-            stored["R"] = stored["R"][:, [0, 3, 5, 1, 4, 2]]
+        stored = {name: values[:, SYMMETRIC] if values.shape[1:] == (6,) else values for name, values in stored.items()}
         pressure, kinematic = chosen.get("pressure", "p"), None
         if pressure in content:
             dimensions = _dimensions(content[pressure][0])
@@ -154,6 +155,10 @@ class FoamCase:
             on_faces["wall_velocity"] = self._wall_velocity(mesh, content[velocity])
             on_faces["flux"] = self._flux(mesh, self.folders[time], velocity, stored.get(chosen.get("density", "rho")))
             mesh = mesh.with_patches(mesh.patches, mesh.patch_kinds | self._closed_patches(mesh, content[velocity]))
+        constants = fluid_constants(self.folder)
+        if not kinematic:
+            constants.pop("rho", None)  # a reference value, which says nothing of a compressible flow
+        stored = {name: np.full(mesh.n_cells, value) for name, value in constants.items()} | stored
         options = ReadOptions(chosen, 1.0, self.options.laminar, self.options.density)
         with blaming(folder):
             return assemble_flow(mesh, stored, options, time, kinematic, **on_faces)
@@ -165,7 +170,13 @@ class FoamCase:
         for name in named:
             if name not in present:
                 raise MissingFileError(f"{folder} has no field '{name}'. {suggest(name, present)}")
-        usual = {"velocity": "U", "pressure": "p_rgh" if "p_rgh" in present else "p", "density": "rho"}
+        usual = {
+            "velocity": "U",
+            "pressure": "p_rgh" if "p_rgh" in present else "p",
+            "density": "rho",
+            "viscosity": "nu",
+            "dynamic_viscosity": "mu",
+        }
         simulation, model = self._turbulence_model()
         if (
             not self.options.laminar
@@ -173,6 +184,8 @@ class FoamCase:
             and (simulation != "laminar" or "k" in fields)
         ):
             usual["k"] = "k" if "k" in present or "R" not in present else "R"
+            if "k" not in fields:
+                usual["stress"] = "R"
             if not {"epsilon", "omega"} & set(fields):
                 scales = [name for name in ("epsilon", "omega") if name in present]
                 solved = "omega" if "omega" in model.lower() else "epsilon"
@@ -180,7 +193,7 @@ class FoamCase:
             missing = [
                 name
                 for name, found in (
-                    ("k", "k" in fields or usual["k"] in present),
+                    ("k", bool({"k", "stress"} & set(fields)) or usual["k"] in present),
                     ("epsilon or omega", bool({"epsilon", "omega"} & {*fields, *usual})),
                 )
                 if not found

@@ -11,7 +11,7 @@ from ...mesh.mesh import Mesh
 from . import hdf5
 
 NAME = "results.h5"
-VERSION = 1
+VERSION = 2
 
 
 def write(
@@ -42,7 +42,13 @@ def read(path: str) -> tuple[Mesh, dict[str, Any], dict[str, Array]]:
     with hdf5.reading(path, "results", VERSION) as (file, info):
         patches = {name: file["patches"][str(number)][()] for number, name in enumerate(info.pop("patches"))}
         geometry: dict[str, Any] = hdf5.get(file["mesh"])
-        return Mesh(**geometry, patches=patches), info, hdf5.get(file["arrays"])
+        mesh, arrays = Mesh(**geometry, patches=patches), hdf5.get(file["arrays"])
+        if file.attrs["format_version"] == 1:  # its walls caught every hit, so the expected deposit is the real one
+            on_walls = [faces for name, faces in patches.items() if info["boundaries"][name] != "open"]
+            arrays["faces/deposition"] = arrays["faces/mass"] * np.isin(
+                mesh.boundary_faces, np.concatenate([[], *on_walls])
+            )
+        return mesh, info, arrays
 
 
 def read_particles(path: str) -> dict[str, Array]:

@@ -16,18 +16,19 @@ from ...errors import InputError
 from ...io.files import blaming, existing, read_text
 from ...io.readers import read_flow, read_series
 from ...io.seeds import read_seeds
-from ...mesh.boundaries import Boundary, Periodic, Rebound
+from ...mesh.boundaries import Absorb, Boundary, Periodic, Rebound, Stick
 from ...mesh.mesh import Mesh
 from ...problem.flow import Flow, FlowSeries
 from ...problem.inertia import Inertia
 from ...problem.models import SimplifiedLangevin, WellMixed
 from ...problem.sizes import LogNormal, RosinRammler, SizeList
 from ...problem.sources import BoxSource, PatchSource, PointSource, Source, SphereSource, VolumeSource
+from ...problem.surface_layer import graded_box
 from ...problem.tally import Tally
 from ...results.results import Results
 from ...simulation import Simulation
 from ..runner import run_study
-from .schema import BoundaryTable, CaseFile, PatchTable, SourceTable
+from .schema import BoundaryTable, CaseFile, PatchTable, SourceTable, SurfaceLayerTable
 
 SOURCES: dict[str, Callable[..., Source]] = {
     "point": PointSource,
@@ -36,6 +37,13 @@ SOURCES: dict[str, Callable[..., Source]] = {
     "volume": VolumeSource,
     "patch": PatchSource,
 }
+BOUNDARIES: dict[str, Callable[..., Boundary]] = {
+    "stick": Stick,
+    "absorb": Absorb,
+    "rebound": Rebound,
+    "periodic": Periodic,
+}
+FIRST_HEIGHT = 0.5  # m, of a surface layer's mesh: three cells up to the height of a nose
 SIZES = {"list": SizeList, "log-normal": LogNormal, "rosin-rammler": RosinRammler}
 SLIPS = (
     (r"[\u2018\u2019\u201c\u201d]", "Use straight quotes."),
@@ -93,8 +101,12 @@ class Case:
         table = self.tables.flow
         if table.unsteady and table.time is not None:
             raise InputError("[flow] has both time and unsteady. For an unsteady flow set start under [run].")
-        path, options = self._resolve(table.path), table.given("path", "unsteady")
-        flow = read_series(path, **options) if table.unsteady else read_flow(path, **options)
+        flow: Flow | FlowSeries
+        if table.surface_layer is not None:
+            flow = _surface_layer(table.surface_layer)
+        else:
+            path, options = self._resolve(table.path or ""), table.given("path", "unsteady")
+            flow = read_series(path, **options) if table.unsteady else read_flow(path, **options)
         mesh = flow.mesh
         for patch in self.tables.patches:
             mesh = _with_patch(mesh, patch)
@@ -153,9 +165,13 @@ def _complaint(fault: Any) -> str:
 
 
 def _boundary(table: BoundaryTable) -> Boundary:
-    if table.type == "rebound":
-        return Rebound(**table.given("type"))
-    return Periodic(**table.given("type")) if table.type == "periodic" else table.type
+    return BOUNDARIES[table.type](**table.given("type")) if table.type in BOUNDARIES else table.type
+
+
+def _surface_layer(table: SurfaceLayerTable) -> Flow:
+    first_height = table.first_height or max(FIRST_HEIGHT, 4 * table.roughness)
+    mesh = graded_box(table.lower, table.upper, table.cells, first_height)
+    return Flow.surface_layer(mesh, **table.given("lower", "upper", "cells", "first_height"))
 
 
 def _with_patch(mesh: Mesh, table: PatchTable) -> Mesh:

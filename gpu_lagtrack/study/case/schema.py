@@ -50,14 +50,35 @@ class TypedTable(Table):
         return self
 
 
+class SurfaceLayerTable(Table):
+    friction_velocity: Positive
+    roughness: Positive
+    obukhov_length: Annotated[float, BeforeValidator(_not_a_switch)] | None = None
+    direction: Vector | None = None
+    mixing_height: Positive | None = None
+    lower: Vector
+    upper: Vector
+    cells: Annotated[list[Count], Field(min_length=3, max_length=3)] = [60, 40, 25]
+    first_height: Positive | None = None
+
+
 class FlowTable(Table):
-    path: str
+    path: str | None = None
+    surface_layer: SurfaceLayerTable | None = None
     time: Number | None = None
     unsteady: bool = False
     length_scale: Positive | None = None
     laminar: bool | None = None
     density: Positive | None = None
     fields: dict[str, str | list[str]] | None = None
+
+    @model_validator(mode="after")
+    def _check_origin(self) -> "FlowTable":
+        if self.surface_layer is None and self.path is None:
+            raise ValueError("path is missing. Add it, or a table [flow.surface_layer]")
+        if self.surface_layer is not None and (others := sorted(self.model_fields_set - {"surface_layer"})):
+            raise ValueError(f"a surface layer is not read from a file, so remove '{others[0]}'")
+        return self
 
 
 class PatchTable(Table):
@@ -70,10 +91,14 @@ class PatchTable(Table):
 class BoundaryTable(TypedTable):
     KEYS = {
         "rebound": ("", "restitution tangential"),
+        "stick": ("", "sublayer"),
+        "absorb": ("velocity", ""),
         "periodic": ("partner", "axis center"),
-    } | dict.fromkeys(("mirror", "open", "stick", "empty", "wall-function"), ("", ""))
+    } | dict.fromkeys(("mirror", "open", "empty", "wall-function"), ("", ""))
     restitution: Number | None = None
     tangential: Number | None = None
+    sublayer: bool | None = None
+    velocity: Number | None = None
     partner: str | None = None
     axis: Vector | None = None
     center: Vector | None = None
@@ -81,11 +106,12 @@ class BoundaryTable(TypedTable):
 
 class ModelTable(TypedTable):
     KEYS: ClassVar = {
-        "well-mixed": ("", "c0 decay_rate"),
+        "well-mixed": ("", "c0 schmidt decay_rate"),
         "simplified-langevin": ("", "c0 decay_rate driving_acceleration"),
     }
     type: str = "well-mixed"
     c0: Positive | None = None
+    schmidt: Positive | None = None
     driving_acceleration: Vector | None = None
     decay_rate: Number = 0.0
 
