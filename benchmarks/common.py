@@ -1,5 +1,6 @@
 """What the benchmarks share."""
 
+import copy
 import functools
 import os
 import time
@@ -10,6 +11,8 @@ from pathlib import Path
 import numpy as np
 
 import gpu_lagtrack as lt
+from gpu_lagtrack.simulation import run_loop_of
+from gpu_lagtrack.tracking.saved_state import SavedState
 
 DATA = Path(os.environ.get("LAGTRACK_TEST_DATA") or Path(__file__).parents[2] / "shared" / "data")
 RUNS = [
@@ -20,6 +23,7 @@ RUNS = [
 ]
 
 warnings.filterwarnings("ignore", "Patches of unknown kind")
+warnings.filterwarnings("ignore", "Particles bounce off")
 
 
 @functools.cache
@@ -36,6 +40,26 @@ def timed(action: Callable[..., object], *arguments: object) -> float:
     began = time.perf_counter()
     action(*arguments)
     return time.perf_counter() - began
+
+
+class Rerun:
+    """A simulation that can be timed again and again from its start, without another set-up."""
+
+    def __init__(self, flow: lt.Flow | lt.FlowSeries, source: lt.Source, **settings) -> None:
+        self.sim, self.start = lt.Simulation(flow, [source], **{"threads": 1, **settings}), SavedState()
+        run_loop_of(self.sim).save(self.start)
+        self.start.blocks = copy.deepcopy(list(self.start.blocks))
+
+    def rewind(self) -> lt.Simulation:
+        run_loop_of(self.sim).restore(copy.deepcopy(self.start))
+        return self.sim
+
+    def seconds(self, dt: float, steps: int, calls: int = 1) -> float:
+        sim = self.rewind()
+        return timed(lambda: [sim.run(dt * steps * (call + 1) / calls, dt) for call in range(calls)])
+
+    def substep_seconds(self, dt: float, steps: int) -> float:
+        return self.seconds(dt, steps) / self.sim.counts.substeps
 
 
 def header() -> None:

@@ -17,7 +17,7 @@ CLOUD = """
 solution
 {{
     active true; coupled false; transient yes; cellValueSourceCorrection off; maxCo {courant};
-    interpolationSchemes {{ ".*" cell; }}
+    interpolationSchemes {{ ".*" cell; U {interpolation}; }}
     integrationSchemes {{ U {integration}; }}
 }}
 constantProperties {{ rho0 {density}; }}
@@ -70,8 +70,8 @@ def words(values) -> str:
     return " ".join(f"{value:.15g}" for value in values)
 
 
-def track(name: str, starts: np.ndarray, dt: float, steps: int, heavy: dict | None = None) -> Outcome:
-    """Tracers with turbulent dispersion; or, with ``heavy`` (diameter, velocity, gravity), drops without."""
+def track(name: str, starts: np.ndarray, dt: float, steps: int, heavy: dict | None = None, **changes) -> Outcome:
+    """Drops with turbulent dispersion and no gravity; or, with ``heavy`` (diameter, velocity, gravity), the reverse."""
     case = DATA / "openfoam" / name
     latest = max(
         (folder for folder in case.iterdir() if folder.name[0].isdigit()),
@@ -119,11 +119,12 @@ def track(name: str, starts: np.ndarray, dt: float, steps: int, heavy: dict | No
             "velocity": "0 0 0",
             "diameter": 1e-6,
             "dispersion": "stochasticDispersionRAS",
+            "interpolation": "cell",
         }
         if heavy:
             settings |= {"integration": "analytical", "gravity": "gravity;", "dispersion": "none"}
             settings |= {"velocity": words(heavy["velocity"]), "diameter": heavy["diameter"]}
-        write("constant/kinematicCloudProperties", CLOUD.format(density=WATER, **settings))
+        write("constant/kinematicCloudProperties", CLOUD.format(density=WATER, **settings | changes))
         write(
             "system/fvSchemes",
             "\n".join(f"{kind}Schemes {{ default {scheme}; }}" for kind, scheme in SCHEMES.items()),
@@ -149,7 +150,7 @@ def track(name: str, starts: np.ndarray, dt: float, steps: int, heavy: dict | No
         return Outcome(seconds, parcels, np.array(ids, int), np.array(positions, float))
 
 
-def parcel_steps_per_second(name: str, starts: np.ndarray, dt: float, steps: int) -> float:
+def parcel_steps_per_second(name: str, starts: np.ndarray, dt: float, steps: int, **changes) -> float:
     """The first step, which injects the parcels, is not timed. One that leaves counts half a step."""
-    outcome = track(name, starts, dt, steps + 1)
+    outcome = track(name, starts, dt, steps + 1, **changes)
     return float(np.trapezoid(outcome.parcels) / (outcome.seconds[-1] - outcome.seconds[0]))

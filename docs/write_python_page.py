@@ -20,7 +20,7 @@ SECTIONS = {
         "example_path": "",
         "Mesh": "box annulus from_faces from_cells points cell_centers face_centers face_normals locate gradient "
         "with_patch",
-        "Flow": "surface_layer velocity k epsilon pressure boundaries is_turbulent with_mesh",
+        "Flow": "surface_layer velocity k epsilon stress pressure boundaries is_turbulent with_mesh",
         "FlowSeries": "with_mesh",
     },
     "Sources": dict.fromkeys(

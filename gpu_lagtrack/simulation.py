@@ -9,7 +9,7 @@ from .base.arrays import Array
 from .base.ranks import Team
 from .base.stops import deferred_ctrl_c, never
 from .errors import InputError, warn
-from .mesh.boundaries import Boundary
+from .mesh.boundaries import Boundary, plain_kinds
 from .problem.flow import Flow, FlowSeries, check_same_mesh
 from .problem.inertia import Inertia
 from .problem.models import Model, WellMixed
@@ -79,7 +79,7 @@ class Simulation:
             flow=flow,
             sources=list(sources) if isinstance(sources, Iterable) else [sources],
             model=model or WellMixed(),
-            boundaries=boundaries or {},
+            boundaries=plain_kinds(boundaries or {}),
             scheme=scheme,
             interpolation=("linear" if scheme == "windowed" else "constant")
             if interpolation is None

@@ -6,6 +6,7 @@
 #include "layout.h"
 #include "platform.h"
 #include "sublayer.h"
+#include "triangles.h"
 #include "vectors.h"
 
 // The plane that the centre of a sphere is on when it touches a boundary face.
@@ -37,6 +38,22 @@ LT_INLINE Contact contact_with(const Parameters& p, const Lanes& s, int i, int b
           sticks && friction_at(p, boundary) == 0};
 }
 
+// Whether the centre is over the face itself. Beside it, the plane of a facet of a convex wall is in the open.
+LT_INLINE bool is_over(const Parameters& p, int boundary, const Contact& contact, Vec point) {
+  const Face& face = p.faces[fetch(p.boundary[boundary].face)];
+  const int first = fetch(face.first);
+  const int stop = first + fetch(face.count);
+  Vec start = fetch_vector(corner_point(p, stop - 1));
+  bool is_inside = true;
+  LT_KEEP_LOOP for (int corner = first; corner < stop; ++corner) {
+    const Vec end = fetch_vector(corner_point(p, corner));
+    const Vec outward = cross(end - start, contact.normal);
+    is_inside &= dot(point - start, outward) <= (OVERHANG * contact.radius + p.tolerance) * norm(outward);
+    start = end;
+  }
+  return is_inside;
+}
+
 LT_INLINE bool may_touch(const Lanes& s, int i) {
   return (s.walls[i] != NO_WALLS) & ((s.mode[i] == WALKING) | (s.mode[i] == TRACKING));
 }
@@ -55,7 +72,8 @@ LT_RARE void exit_by_contact(const Parameters& p, Lanes& s, int i) {
     const bool overlaps = before < 0 && contact.is_sure;
     if (before < -contact.radius - p.tolerance || !(overlaps || after < lesser(before, 0.))) continue;
     const double fraction = before > 0 ? before / (before - after) : 0;
-    if (fraction > s.fraction[i] || !contact.covers(s.partner[i] + fraction * (s.target[i] - s.partner[i]))) continue;
+    const Vec point = s.partner[i] + fraction * (s.target[i] - s.partner[i]);
+    if (fraction > s.fraction[i] || !is_over(p, near_wall(p, s, i, k), contact, point)) continue;
     s.fraction[i] = fraction;
     s.link[i] = FIRST_BOUNDARY - near_wall(p, s, i, k);
     s.corner[i] = NO_CORNER;

@@ -42,9 +42,9 @@ struct Shelves {
 // The triangle test is rare and needs many registers. The values that it does not use wait in shared
 // memory meanwhile, so that the common path keeps everything in registers.
 LT_INLINE void park(Lanes& s, bool restore) {
-  constexpr int DOUBLES = TALLIES ? 14 : 12;  // as many as are swapped below
+  constexpr int DOUBLES = TALLIES ? 15 : 13;  // as many as are swapped below
   constexpr int FLOATS = 6;
-  constexpr int INTEGERS = 2;
+  constexpr int INTEGERS = 3;
   __shared__ volatile double double_rows[DOUBLES][THREADS_PER_BLOCK];
   __shared__ volatile float float_rows[FLOATS][THREADS_PER_BLOCK];
   __shared__ volatile i64 integer_rows[INTEGERS][THREADS_PER_BLOCK];
@@ -55,6 +55,7 @@ LT_INLINE void park(Lanes& s, bool restore) {
   doubles.swap(s.fluctuation);
   doubles.swap(s.mean);
   doubles.swap(s.clock);
+  doubles.swap(s.span);
   doubles.swap(s.window_start);
   doubles.swap(s.window_end);
   floats.swap(s.drift);
@@ -62,6 +63,7 @@ LT_INLINE void park(Lanes& s, bool restore) {
   floats.swap(s.sigma);
   floats.swap(s.window);
   integers.swap(s.id);
+  integers.swap(s.index);
   integers.swap(s.draws);
   if constexpr (TALLIES) {
     doubles.swap(s.weight);

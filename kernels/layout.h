@@ -87,6 +87,7 @@ constexpr double BUFFER_LAYER = 30.0;
 constexpr double FAST_FOR_EDDIES = 2.0;
 constexpr double LEAST_ARRIVING = 0.2;
 constexpr int NEAR_WALLS = 3;
+constexpr double OVERHANG = 0.1;
 constexpr int NO_WALLS = 0;
 constexpr double NEGLIGIBLE_DIAMETER = 0.002;
 constexpr double UNLIKELY = 23.0;

@@ -117,6 +117,7 @@ def ascontiguousarray(values):
 
 
 SHIM = """
+#include <assert.h>
 #include <math.h>
 #define __CUDACC__
 #define __device__

@@ -20,6 +20,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PUBLIC = {name: members for names in reference.SECTIONS.values() for name, members in names.items()}
 TABLES = {
     "[flow]": schema.FlowTable,
+    "[flow.surface_layer]": schema.SurfaceLayerTable,
     "[[patches]]": schema.PatchTable,
     "[boundaries]": schema.BoundaryTable,
     "[model]": schema.ModelTable,
@@ -35,7 +36,7 @@ TABLES = {
 def test_the_case_file_reference_lists_every_key_and_no_other():
     sections = dict(re.findall(r"^## `(.*)`\n((?:(?!## ).*\n)*)", (ROOT / "docs/case-file.md").read_text(), re.M))
     assert list(sections) == list(TABLES)
-    assert {title.strip("[]") for title in TABLES} == {*schema.CaseFile.model_fields, "diameter"}
+    assert {title.strip("[]") for title in TABLES} == {*schema.CaseFile.model_fields, "diameter", "flow.surface_layer"}
     for title, table in TABLES.items():
         keys = " ".join(re.findall(r"^\| (.*?) \|", sections[title], re.M))
         assert set(re.findall(r"`(\w+)`", keys)) == set(table.model_fields), title

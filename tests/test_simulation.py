@@ -236,7 +236,7 @@ def test_memory_follows_the_active_particles(monkeypatch):
         ({"velocity": np.zeros((5, 3))}, r"shape \(5, 3\), and the mesh has 8 cells"),
         ({"k": [1] * 7 + [-0.1], "epsilon": 1}, "'k' is negative in cell 7"),
         ({"k": 1, "epsilon": -1}, "'epsilon' is negative"),
-        ({"k": 1}, "given as k. Give k with epsilon"),
+        ({"k": 1}, "given as k. Give k .* with epsilon"),
         ({"k": 1, "epsilon": 1, "sigma": 1}, "given as k and epsilon and sigma"),
         ({"velocity": "fast"}, "array of numbers"),
     ],

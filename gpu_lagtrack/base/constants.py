@@ -93,6 +93,7 @@ BUFFER_LAYER = 30.0  # in wall units: where the logarithmic layer begins
 FAST_FOR_EDDIES = 2.0  # deviations: of the heavy particles that eddies bring, fewer are faster than Wood's share
 LEAST_ARRIVING = 0.2  # of the eddies' flux to a ceiling: what is left when settling nearly outweighs it
 NEAR_WALLS = 3  # faces that a sphere may touch from one cell: a corner's
+OVERHANG = 0.1  # of its radius: a sphere whose centre is no further past a face's edge still touches that face
 NO_WALLS = 0  # the row of near walls that is empty
 NEGLIGIBLE_DIAMETER = 2e-3  # in cell sizes: a smaller sphere counts as its centre
 UNLIKELY = 23.0  # exp(-23) is below the least uniform number

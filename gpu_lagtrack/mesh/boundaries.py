@@ -1,5 +1,6 @@
 """The kinds of boundary that a patch can be."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
@@ -100,3 +101,10 @@ def describe(kind: Boundary | None) -> str:
     if isinstance(kind, Unsupported):
         return f"unsupported: {kind.reason}"
     return kind or "unknown (mirror)"
+
+
+def plain_kinds(kinds: Mapping[str, Boundary]) -> dict[str, Boundary]:
+    """A copy in which equal kinds are written alike."""
+    if not isinstance(kinds, Mapping):
+        raise InputError('boundaries must map patch names to kinds, such as {"outlet": "open"}.')
+    return {name: "stick" if isinstance(kind, Stick) and kind.sublayer else kind for name, kind in kinds.items()}

@@ -148,6 +148,11 @@ class Flow:
         return dissipation(fields) if "k" in fields else None
 
     @property
+    def stress(self) -> Array | None:
+        """As given, or None."""
+        return self.fields.get("stress")
+
+    @property
     def pressure(self) -> Array | None:
         """As given, or None."""
         return self.fields.get("pressure")

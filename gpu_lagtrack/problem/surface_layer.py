@@ -1,14 +1,13 @@
 """The atmosphere near flat ground, by Monin and Obukhov's similarity theory."""
 
 import math
-import warnings
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base import checks
 from ..base.arrays import Array, unit
-from ..errors import InputError, LagtrackWarning
+from ..errors import InputError, warn
 from ..mesh.mesh import Mesh
 
 KARMAN = 0.4
@@ -32,11 +31,9 @@ class SurfaceLayer:
         if obukhov_length not in (math.inf, -math.inf) and checks.number("obukhov_length", obukhov_length) == 0:
             raise InputError("obukhov_length must not be 0. In neutral air it is infinite: leave it out.")
         if 0 < obukhov_length < VERY_STABLE:
-            warnings.warn(
+            warn(
                 f"The air is very stable (obukhov_length = {obukhov_length:g} m). The profiles hold only up to about "
-                "that height, and concentrations near the ground may be ten or more times too high.",
-                LagtrackWarning,
-                stacklevel=3,
+                "that height, and concentrations near the ground may be ten or more times too high."
             )
         self.stability = 1 / obukhov_length
         self.direction = unit(checks.vector("direction", direction))

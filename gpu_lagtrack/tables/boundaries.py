@@ -104,14 +104,12 @@ class BoundaryTables:
 
 
 def _merge(mesh: Mesh, overrides: Mapping[str, Boundary]) -> dict[str, Boundary]:
-    if not isinstance(overrides, Mapping):
-        raise InputError('boundaries must map patch names to kinds, such as {"outlet": "open"}.')
     kinds = dict(mesh.patch_kinds)
     for name, kind in overrides.items():
         mesh.patch(name)
         if not isinstance(kind, Stick | Absorb | Rebound | Periodic):
             checks.choice(f"kind of boundary for patch '{name}':", kind, NAMED_KINDS)
-        kinds[name] = Rebound() if kind == "rebound" else "stick" if kind == Stick() else kind
+        kinds[name] = Rebound() if kind == "rebound" else kind
         if isinstance(kind, Periodic) and kind.partner not in overrides:
             mesh.patch(kind.partner)
             kinds[kind.partner] = Periodic(name, kind.axis, kind.center)

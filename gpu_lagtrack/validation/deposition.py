@@ -75,9 +75,7 @@ def sippola(bench: Bench) -> None:
                 bench.factor(
                     f"{surface}, {mesh}: geometric mean of model over measured", np.exp(np.log(ratios).mean()), 3
                 )
-            bench.report(
-                "    tests within a factor of 3", np.count_nonzero(np.abs(np.log(ratios)) <= np.log(3)), len(tests)
-            )
+            bench.report("    tests within a factor of 3", int(np.sum(np.abs(np.log(ratios)) <= np.log(3))), len(tests))
             axes.loglog(measured, found.clip(1e-7), "o", fillstyle="none", label=mesh)
         for factor, style in (1, "k"), (3, "k:"), (1 / 3, "k:"):
             axes.loglog([1e-6, 0.2], [1e-6 * factor, 0.2 * factor], style, linewidth=1)
@@ -87,7 +85,7 @@ def sippola(bench: Bench) -> None:
 
 
 def wood(bench: Bench) -> None:
-    """The deposition velocity on a vertical wall against Wood's curve, whatever the first cell's height and the step."""
+    """The deposition velocity on a vertical wall against Wood's curve, whatever the first cell and the step."""
     friction, times, axes = 0.75, np.array([0.1, 0.3, 1, 3, 10, 30, 100, 1000]), bench.axes(1, 1)
     sizes = np.full(len(times), 1e-6)
     for _ in range(30):

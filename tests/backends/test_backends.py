@@ -26,6 +26,12 @@ VARIANTS = {
     "flat": {"boundaries": {"zmin": "empty", "zmax": "empty"}},
     "tally": {"tally": lt.Tally(0.3, 1.7, motion=True), "decay_rate": 0.3},
     "drops": DROPS,
+    "sublayer": {"inertia": lt.Inertia(10, gravity=(0, 0, 0)), "boundaries": {"zmin": "stick", "zmax": lt.Absorb(0.1)}},
+    "wide spheres": {"inertia": lt.Inertia(1, viscosity=0.1), "boundaries": {"ymin": "stick", "zmin": "rebound"}},
+    "absorb": {"boundaries": {"zmin": lt.Absorb(0.05)}},
+    "stress": {},
+    "stress drops": DROPS,
+    "unsteady stress": {},
     "constant": {"interpolation": "constant"},
     "laminar": {},
     "unsteady constant": {"interpolation": "constant"},
@@ -33,15 +39,20 @@ VARIANTS = {
     "unsteady langevin": {"model": lt.SimplifiedLangevin()},
 }
 
+DIAMETERS = dict.fromkeys(("drops", "stress drops", "sublayer"), lt.LogNormal(8e-5, 1.5)) | {"wide spheres": 0.12}
+
 
 def run(variant, backend, **settings):
     flow = duct((16, 6, 6))
     if variant == "laminar":
         flow = lt.Flow(flow.mesh, flow.velocity)
+    if "stress" in variant:
+        flow = lt.Flow(flow.mesh, flow.velocity, stress=np.outer(flow.k, [1, 0.6, 0.4, 0.1, 0, -0.3]), epsilon=0.05)
     if "unsteady" in variant:
-        later = lt.Flow(flow.mesh, flow.velocity[:, [0, 2, 1]] * 0.7, 2 * flow.k, flow.epsilon, pressure=0)
+        eddies = {"stress": 2 * flow.stress} if "stress" in variant else {"k": 2 * flow.k, "pressure": 0}
+        later = lt.Flow(flow.mesh, flow.velocity[:, [0, 2, 1]] * 0.7, epsilon=flow.epsilon, **eddies)
         flow = lt.FlowSeries([0, 0.9, 2], [flow, later, flow])
-    source = lt.VolumeSource(1500, end=0.5, diameter=lt.LogNormal(8e-5, 1.5) if variant == "drops" else None)
+    source = lt.VolumeSource(1500, end=0.5, diameter=DIAMETERS.get(variant))
     return simulate(flow, source, backend=backend, **VARIANTS[variant], **settings).run(2, 0.1, every=1)
 
 

@@ -16,13 +16,14 @@ ENDS = {"tracer": (160, 131, 29, 0), "inertial": (150, 49, 79, 22), "unsteady": 
 
 
 def assert_same_study(found, stored):
+    bound = 1e-5 if "diameter" in stored.particles else 1e-6  # an inertial step's covariance is single precision
     assert found.counts == stored.counts
     assert found.mass_balance == pytest.approx(stored.mass_balance)
     for name, values in stored.arrays.items():
         scale = np.nanmax(np.abs(values), initial=0)
-        np.testing.assert_allclose(found.arrays[name], values, rtol=0, atol=1e-6 * scale, err_msg=name)
+        np.testing.assert_allclose(found.arrays[name], values, rtol=0, atol=bound * scale, err_msg=name)
     for name, values in stored.particles.items():
-        np.testing.assert_allclose(found.particles[name], values, rtol=0, atol=1e-6, err_msg=name)
+        np.testing.assert_allclose(found.particles[name], values, rtol=0, atol=bound, err_msg=name)
 
 
 def case_with_checkpoint(name, folder, backend):
@@ -40,6 +41,7 @@ def test_results_open_whole(name, tmp_path):
     counts, mass = stored.counts, stored.mass_balance
     assert (counts.released, counts.active, counts.escaped, counts.deposited) == ENDS[name]
     assert mass.pop("released") == pytest.approx(sum(mass.values()))
+    assert sum(stored.deposition.values()) == pytest.approx(mass["deposited"])
     assert len(stored.particles["id"]) == counts.active and stored.mesh.n_cells == 48
     assert all(getattr(stored.plot, plot)().axes for plot in stored.plot.available())
     stored.save(tmp_path / "again.h5")

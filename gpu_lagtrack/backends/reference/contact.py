@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ...base.arrays import Array, dot
-from ...base.constants import FIRST_BOUNDARY, FREE_HOPS, NEAR_WALLS, NEGLIGIBLE, NEGLIGIBLE_DIAMETER, UNLIKELY
+from ...base.arrays import Array, cross, dot, expand, norm
+from ...base.constants import FIRST_BOUNDARY, FREE_HOPS, NEAR_WALLS, NEGLIGIBLE, NEGLIGIBLE_DIAMETER, OVERHANG, UNLIKELY
 from ...base.layout import Kind, State
+from ...mesh.orientation import next_corner
 from .boundary import draw_uniform, finish, rule_of
 from .context import Context, Mode, Swarm
 
@@ -16,6 +17,7 @@ class Contact:
         boundary = p.near_walls[p.flow["walls"][s.cell[i]], k]
         self.i, boundary = i[boundary >= 0], boundary[boundary >= 0]
         face = p.faces[p.boundary["face"][boundary]]
+        self.first, self.count = face["first"], face["count"]
         self.link, self.center, self.normal = FIRST_BOUNDARY - boundary, face["center"], face["normal"]
         self.radius, self.width = 0.5 * s.diameter[self.i], p.boundary["width"][boundary].astype(np.float64)
         self.is_sure = (rule_of(p, self.link)["kind"] == Kind.STICK) & (p.friction[boundary] == 0)
@@ -26,6 +28,14 @@ class Contact:
     def covers(self, points: Array) -> Array:
         arm = points - self.center
         return np.asarray(dot(arm, arm) - dot(arm, self.normal) ** 2 <= self.width**2)
+
+    def is_over(self, p: Context, points: Array) -> Array:
+        row, corner = expand(self.first, self.count)
+        following = next_corner(self.first[row], self.count[row], corner)
+        start, end = p.points[p.corners[corner]], p.points[p.corners[following]]
+        outward = cross(end - start, self.normal[row])
+        beyond = dot(points[row] - start, outward) > (OVERHANG * self.radius[row] + p.tolerance) * norm(outward)
+        return np.asarray(np.bincount(row[beyond], minlength=len(points)) == 0)
 
 
 def exit_by_contact(p: Context, s: Swarm, i: Array) -> None:
@@ -41,8 +51,8 @@ def exit_by_contact(p: Context, s: Swarm, i: Array) -> None:
             ((before < 0) & contact.is_sure) | (after < before.clip(max=0))
         )
         fraction = np.divide(before, before - after, out=np.zeros(len(j)), where=touches & (before > 0))
-        touches &= (fraction <= s.fraction[j]) & contact.covers(
-            s.partner[j] + fraction[:, None] * (s.target[j] - s.partner[j])
+        touches &= (fraction <= s.fraction[j]) & contact.is_over(
+            p, s.partner[j] + fraction[:, None] * (s.target[j] - s.partner[j])
         )
         s.fraction[j[touches]], s.link[j[touches]], s.corner[j[touches]] = fraction[touches], contact.link[touches], -1
         touched.append(j[touches])
