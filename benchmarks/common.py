@@ -45,7 +45,7 @@ def timed(action: Callable[..., object], *arguments: object) -> float:
 class Rerun:
     """A simulation that can be timed again and again from its start, without another set-up."""
 
-    def __init__(self, flow: lt.Flow | lt.FlowSeries, source: lt.Source, **settings) -> None:
+    def __init__(self, flow: lt.Flow | lt.FlowSeries, source: lt.VolumeSource, **settings) -> None:
         self.sim, self.start = lt.Simulation(flow, [source], **{"threads": 1, **settings}), SavedState()
         run_loop_of(self.sim).save(self.start)
         self.start.blocks = copy.deepcopy(list(self.start.blocks))

@@ -20,8 +20,10 @@ SECTIONS = {
         "example_path": "",
         "Mesh": "box annulus from_faces from_cells points cell_centers face_centers face_normals locate gradient "
         "with_patch",
-        "Flow": "surface_layer velocity k epsilon stress pressure boundaries is_turbulent with_mesh",
+        "Flow": "surface_layer velocity k epsilon stress pressure boundaries is_turbulent with_mesh "
+        "with_rotating within",
         "FlowSeries": "with_mesh",
+        "RotatingZone": "",
     },
     "Sources": dict.fromkeys(
         ["PointSource", "VolumeSource", "BoxSource", "SphereSource", "PatchSource", "Seeds", "read_seeds", "Release"],
@@ -29,7 +31,7 @@ SECTIONS = {
     )
     | dict.fromkeys(["SizeList", "LogNormal", "RosinRammler"], ""),
     "Physics": dict.fromkeys(
-        ["WellMixed", "SimplifiedLangevin", "Inertia", "Stick", "Absorb", "Rebound", "Periodic"], ""
+        ["WellMixed", "SimplifiedLangevin", "Inertia", "Stick", "Absorb", "Rebound", "Periodic", "Coupled"], ""
     ),
     "Running": {
         "Simulation": "run set_flow results replay time flow backend boundaries counts particles finished lost",

@@ -33,12 +33,13 @@ if TYPE_CHECKING:
         LostParticlesError,
     )
     from .io.readers import read_flow, read_mesh, read_series
-    from .io.seeds import read_seeds
-    from .mesh.boundaries import Absorb, Periodic, Rebound, Stick
+    from .io.seeds.file import read_seeds
+    from .mesh.boundaries import Absorb, Coupled, Periodic, Rebound, Stick
     from .mesh.mesh import Mesh
     from .problem.flow import Flow, FlowSeries
     from .problem.inertia import Inertia
     from .problem.models import SimplifiedLangevin, WellMixed
+    from .problem.rotation import RotatingZone
     from .problem.sizes import LogNormal, RosinRammler, SizeList
     from .problem.sources import BoxSource, PatchSource, PointSource, Seeds, SphereSource, VolumeSource
     from .problem.tally import Tally
@@ -54,6 +55,7 @@ __all__ = [
     "BackendError",
     "BoxSource",
     "Counts",
+    "Coupled",
     "Finished",
     "Flow",
     "FlowSeries",
@@ -72,6 +74,7 @@ __all__ = [
     "Rebound",
     "Results",
     "RosinRammler",
+    "RotatingZone",
     "Seeds",
     "SimplifiedLangevin",
     "Simulation",
@@ -95,8 +98,8 @@ __all__ = [
 # The modules that define those names, lightest first. Each is imported when a name first needs it.
 _MODULES = (
     "version base.resources errors mesh.boundaries mesh.mesh problem.flow problem.models problem.sizes "
-    "problem.inertia problem.sources problem.tally tracking.particles results.results simulation io.seeds io.readers "
-    "study.runner study.case.loader"
+    "problem.inertia problem.sources problem.tally tracking.particles results.results simulation "
+    "io.seeds.file io.readers study.runner study.case.loader"
 )
 
 

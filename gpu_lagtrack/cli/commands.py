@@ -28,13 +28,23 @@ from ..version import __version__
 from . import reports
 from .doctor import examine
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 
-Result = Annotated[Path, typer.Argument(help="An OpenFOAM case, or a VTK, EnSight, CGNS, Fluent, Gmsh or MED file.")]
+Result = Annotated[Path, typer.Argument(help="An OpenFOAM case, or the result of another solver.")]
 Backend = Annotated[str | None, typer.Option(help="auto, cuda, cpu or numpy.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is there.")]
 LengthScale = Annotated[float, typer.Option(help="Metres in the file's unit of length: 0.001 for millimetres.")]
 Laminar = Annotated[bool, typer.Option("--laminar", help="Ignore the turbulence.")]
+Region = Annotated[str | None, typer.Option(help="One region or zone of several.")]
+Phase = Annotated[str | None, typer.Option(help="Keep the particles in this phase.")]
+Density = Annotated[float | None, typer.Option(help="Of the fluid (kg/m3), if the result has none.")]
+FrozenMesh = Annotated[bool, typer.Option("--frozen-mesh", help="Accept one time of a moving mesh.")]
 Fields = Annotated[
     list[str] | None, typer.Option("--field", metavar="ROLE=NAME", help="Name a field, as in velocity=UMean.")
 ]
@@ -77,11 +87,11 @@ def run(
         say([*reports.describe_run(results, time.perf_counter() - began), f"Results are in {case.folder}"])
 
 
-def _options(fields: list[str] | None, length_scale: float, laminar: bool) -> ReadOptions:
+def _fields(fields: list[str] | None) -> dict[str, str]:
     pairs = [field.partition("=") for field in fields or []]
     if not all(name for _, _, name in pairs):
         raise InputError("Write --field as ROLE=NAME, as in --field velocity=UMean.")
-    return ReadOptions({role: name for role, _, name in pairs}, length_scale, laminar)
+    return {role: name for role, _, name in pairs}
 
 
 @app.command()
@@ -91,9 +101,15 @@ def info(
     length_scale: LengthScale = 1.0,
     laminar: Laminar = False,
     field: Fields = None,
+    density: Density = None,
+    region: Region = None,
+    phase: Phase = None,
+    frozen_mesh: FrozenMesh = False,
 ) -> None:
     """Show the cells, patches, fields and time scales of a CFD result."""
-    dataset = open_dataset(path, _options(field, length_scale, laminar))
+    dataset = open_dataset(
+        path, ReadOptions(_fields(field), length_scale, laminar, density, region, phase, frozen_mesh)
+    )
     mesh = dataset.mesh(time)
     if not dataset.has_fields:
         say([*reports.describe_mesh(mesh), "It has no fields."])
@@ -117,11 +133,15 @@ def init(
     length_scale: LengthScale = 1.0,
     laminar: Laminar = False,
     field: Fields = None,
+    density: Density = None,
+    region: Region = None,
+    phase: Phase = None,
+    frozen_mesh: FrozenMesh = False,
 ) -> None:
     """Write a commented case file that runs on a CFD result."""
     if output.exists() and not overwrite:
         raise InputError(f"{output} exists. Choose another with --output, or replace it with --overwrite.")
-    options = _options(field, length_scale, laminar)
+    options = ReadOptions(_fields(field), length_scale, laminar, density, region, phase, frozen_mesh)
     flow = open_dataset(path, options).flow()
     named = (
         path.expanduser()

@@ -1,63 +1,134 @@
 """Join a file's pieces into a mesh with patches, and its fields into cell arrays."""
 
+import itertools
 import re
+from typing import NamedTuple
 
 import numpy as np
 
+from ..base import checks
 from ..base.arrays import Array, expand, next_in_ring, norm, offsets_of
-from ..errors import InputError
-from ..mesh.boundaries import Boundary
-from ..mesh.connect import LooseFaces, connect, standard_faces
+from ..errors import InputError, warn
+from ..mesh.boundaries import Boundary, Periodic
+from ..mesh.connect import LooseFaces, connect
 from ..mesh.mesh import UNNAMED, Mesh
+from .field_names import holds_velocity, point_velocity
+from .options import ReadOptions
 from .pieces import LINES, POINTS, POLYHEDRON, SURFACES, VOLUMES, Piece
+from .seams import Faces, join_hanging, repeated_points
 
 FLAT_SIDES = "frontAndBack"
 DEPTH = 1.0  # of an extruded 2-D mesh, in metres
+WEDGE_DEGREES = 5.0
 NAMED_KINDS = (
     ("mirror", re.compile(r"wall|symm|slip|ground|floor|ceiling|terrain|building", re.IGNORECASE)),
     ("open", re.compile(r"inlet|outlet|inflow|outflow|far.?field|opening|atmosphere", re.IGNORECASE)),
 )
 
 
-def assemble(pieces: list[Piece], length_scale: float) -> tuple[Mesh, dict[str, Array]]:
+class Assembled(NamedTuple):
+    mesh: Mesh
+    fields: dict[str, Array]
+    guessed: frozenset[str] = frozenset()  # the patches whose kind only their name suggests
+    point_velocity: Array | None = None  # if the file has it
+
+
+def assemble(pieces: list[Piece], options: ReadOptions) -> Assembled:
     for piece in pieces:
         _check(piece)
     dimension = 3 if any(len(piece.rows(3)) for piece in pieces) else 2
-    bodies = [piece for piece in pieces if len(piece.rows(dimension))]
-    if not bodies:
-        raise InputError("The file holds no cells. Export the volume mesh.")
-    points, loose = _merge(bodies, dimension)
-    if dimension == 2:
-        points, loose = _extrude(points, loose, DEPTH / length_scale)
-    offsets, corners, owner, neighbour = connect(loose)
+    bodies = _fluid([piece for piece in pieces if len(piece.rows(dimension))], options)
     surfaces = [
-        piece for piece in pieces if piece.name and len(piece.rows(dimension - 1)) and not len(piece.rows(dimension))
+        piece
+        for piece in pieces
+        if piece.name and len(piece.rows(dimension - 1)) and not len(piece.rows(dimension))
+        if piece.bounds in (None, *(body.name for body in bodies))
     ]
+    scale = bodies[0].length_unit if options.length_scale == 1 else options.length_scale
+    points, loose, kept = _merge(bodies, dimension)
+    if dimension == 2:
+        points, loose = _extrude(points, loose, DEPTH / scale)
     kinds: dict[str, Boundary] = {
         piece.name: kind for piece in surfaces if (kind := piece.kind or kind_by_name(piece.name))
     }
-    patches, baffles = _match(points, offsets, corners, neighbour, surfaces, dimension, kinds)
-
-    # A baffle is a wall between two cells: each gets a face of its own.
-    counts = np.diff(offsets)
-    corners = np.r_[corners, corners[expand(offsets[baffles], counts[baffles])[1]]]
-    for name, faces in patches.items():
-        patches[name] = np.r_[faces, len(owner) + np.flatnonzero(np.isin(baffles, faces))]
-    owner, neighbour = np.r_[owner, neighbour[baffles]], np.r_[neighbour, np.full(len(baffles), -1)]
-    neighbour[baffles] = -1
-    mesh = Mesh(
-        points * length_scale,
-        offsets_of(np.r_[counts, counts[baffles]]),
-        corners,
-        owner,
-        neighbour,
-        patches,
-        kinds,
-    )
-
+    faces, patches = _join(points, loose, surfaces, dimension, kinds)
+    faces, patches = _split_baffles(faces, patches)
+    kinds = {name: kind for name, kind in kinds.items() if name in patches}
+    mesh = with_flat_sides(Mesh(points * scale, *faces, patches, kinds))
+    at_points = [point_velocity(body.point_data, options) for body in bodies]
     parts = [piece.fields(piece.rows(dimension)) for piece in bodies]
     shared = [name for name in parts[0] if all(name in part for part in parts)]
-    return with_flat_sides(mesh), {name: np.concatenate([part[name] for part in parts]) for name in shared}
+    stored = {name: np.concatenate([part[name] for part in parts]) for name in shared}
+    guessed = frozenset(piece.name for piece in surfaces if piece.kind is None)
+    known = [values for values in at_points if values is not None]
+    velocity = np.tile(np.concatenate(known)[kept], (4 - dimension, 1)) if len(known) == len(bodies) else None
+    return Assembled(_as_wedge(mesh) if bodies[0].is_axisymmetric else mesh, stored, guessed, velocity)
+
+
+def _fluid(bodies: list[Piece], options: ReadOptions) -> list[Piece]:
+    """The region that is asked for; else all but the solids, which have no velocity."""
+    if not bodies:
+        raise InputError("The file holds no cells. Export the volume mesh.")
+    if options.region is not None:
+        checks.choice("region", options.region, [body.name for body in bodies if body.name] or ["(the file has none)"])
+        return [body for body in bodies if body.name == options.region]
+    is_fluid = [holds_velocity(body.cell_data | body.point_data, options) for body in bodies]
+    if all(is_fluid) or not any(is_fluid):
+        return bodies
+    solids = (body.name or "(unnamed)" for body, fluid in zip(bodies, is_fluid, strict=True) if not fluid)
+    warn(f"Zones without a velocity are taken as solid, and left out: {', '.join(solids)}.")
+    return list(itertools.compress(bodies, is_fluid))
+
+
+def _join(
+    points: Array, loose: list[LooseFaces], surfaces: list[Piece], dimension: int, kinds: dict[str, Boundary]
+) -> tuple[Faces, dict[str, Array]]:
+    """Cells that touch where no named surface parts them are joined."""
+
+    def unclaimed(faces: Faces) -> tuple[dict[str, Array], Array]:
+        patches = _match(points, faces, surfaces, dimension, kinds)
+        claimed = np.concatenate([np.zeros(0, int), *patches.values()])
+        return patches, np.setdiff1d(np.flatnonzero(faces.neighbour < 0), claimed)
+
+    faces = Faces(*connect(loose))
+    patches, free = unclaimed(faces)
+    before = len(faces.owner)
+    if (first := repeated_points(points, faces, free)) is not None:
+        faces = Faces(*connect([(cell, counts, first[corners]) for cell, counts, corners in loose]))
+        patches, free = unclaimed(faces)
+    if len(free) and (joined := join_hanging(points, faces, free)) is not None:
+        faces, patches = joined, unclaimed(joined)[0]
+    if len(faces.owner) < before:
+        warn(
+            f"{before - len(faces.owner):,} faces at repeated points or hanging nodes are joined. If some are a thin "
+            "wall, export that as a named surface."
+        )
+    return faces, patches
+
+
+def _split_baffles(faces: Faces, patches: dict[str, Array]) -> tuple[Faces, dict[str, Array]]:
+    """A baffle is a wall between two cells: each gets a face of its own."""
+    offsets, corners, owner, neighbour = faces
+    claimed, counts = np.unique(np.concatenate([np.zeros(0, int), *patches.values()])), np.diff(offsets)
+    baffles = claimed[neighbour[claimed] >= 0]
+    corners = np.r_[corners, corners[expand(offsets[baffles], counts[baffles])[1]]]
+    patches = {name: np.r_[own, len(owner) + np.flatnonzero(np.isin(baffles, own))] for name, own in patches.items()}
+    owner, neighbour = np.r_[owner, neighbour[baffles]], np.r_[neighbour, np.full(len(baffles), -1)]
+    neighbour[baffles] = -1
+    return Faces(offsets_of(np.r_[counts, counts[baffles]]), corners, owner, neighbour), patches
+
+
+def _as_wedge(slab: Mesh) -> Mesh:
+    """A slab in the x-y plane, as a thin wedge round the x axis."""
+    points, sides = slab.points, slab.patches[FLAT_SIDES]
+    points[:, 2] *= 2 * np.tan(np.radians(WEDGE_DEGREES / 2)) * points[:, 1] / DEPTH
+    patches = {name: faces for name, faces in slab.patches.items() if name != FLAT_SIDES}
+    patches |= {"front": sides[slab.face_normals[sides, 2] > 0], "back": sides[slab.face_normals[sides, 2] < 0]}
+    kinds = {name: kind for name, kind in slab.patch_kinds.items() if name != FLAT_SIDES}
+    kinds |= {"front": Periodic("back"), "back": Periodic("front")}
+    warn(f"The case is axisymmetric. It is read as a wedge of {WEDGE_DEGREES:g} degrees, which a source's mass is for.")
+    offsets = offsets_of(slab.shape.faces["count"])
+    return Mesh(points, offsets, slab.shape.corners, slab.owner, slab.neighbour, patches, kinds)
 
 
 def kind_by_name(name: str) -> str | None:
@@ -104,27 +175,20 @@ def _check(piece: Piece) -> None:
             fields[name] = values.reshape(count, -1) if values.size > count else values.ravel()
 
 
-def _merge(bodies: list[Piece], dimension: int) -> tuple[Array, list[LooseFaces]]:
-    """All points, and the cells' faces; or, in 2-D, the cells' outlines."""
+def _merge(bodies: list[Piece], dimension: int) -> tuple[Array, list[LooseFaces], Array]:
+    """All points; the cells' faces or, in 2-D, their outlines; and the points' places among the bodies'."""
     loose: list[LooseFaces] = []
     first_cell = first_point = 0
     for piece in bodies:
-        rows = piece.rows(dimension)
-        own = [(np.arange(len(rows)), *piece.outlines(rows))] if dimension == 2 else []
-        for kind in np.unique(piece.types[rows]).tolist() if dimension == 3 else []:
-            if kind in VOLUMES:
-                chosen, (shape, order) = np.flatnonzero(piece.types[rows] == kind), VOLUMES[kind]
-                places: Array = piece.offsets[rows[chosen], None] + order
-                own.append(standard_faces(shape, chosen, piece.connectivity[places]))
-            elif piece.polyhedra is not None:
-                own.append((np.searchsorted(rows, piece.polyhedra[0]), *piece.polyhedra[1:]))
+        rows, own = piece.rows(dimension), piece.loose_faces(dimension)
         loose += [(cell + first_cell, counts, corners + first_point) for cell, counts, corners in own]
         first_cell, first_point = first_cell + len(rows), first_point + len(piece.points)
     points = np.concatenate([piece.points for piece in bodies]).astype(np.float64)
+    kept = np.arange(len(points))
     if len(bodies) > 1 or bodies[0].seamed:
-        points, merged = np.unique(points, axis=0, return_inverse=True)
+        points, kept, merged = np.unique(points, axis=0, return_index=True, return_inverse=True)
         loose = [(cell, counts, merged[corners]) for cell, counts, corners in loose]
-    return points, loose
+    return points, loose, kept
 
 
 def _extrude(points: Array, outlines: list[LooseFaces], depth: float) -> tuple[Array, list[LooseFaces]]:
@@ -152,20 +216,15 @@ def _middles(points: Array, counts: Array, corners: Array) -> tuple[Array, Array
 
 
 def _match(
-    points: Array,
-    offsets: Array,
-    corners: Array,
-    neighbour: Array,
-    surfaces: list[Piece],
-    dimension: int,
-    kinds: dict[str, Boundary],
-) -> tuple[dict[str, Array], Array]:
-    """The faces of each named surface, and the inner faces among them that are walls."""
+    points: Array, whole: Faces, surfaces: list[Piece], dimension: int, kinds: dict[str, Boundary]
+) -> dict[str, Array]:
+    """The faces of each named surface; inner ones only if they are walls."""
     from scipy.spatial import cKDTree
 
     patches: dict[str, Array] = {}
     if not surfaces:
-        return patches, np.zeros(0, int)
+        return patches
+    offsets, corners, _, neighbour = whole
     tree = cKDTree(_middles(points, np.diff(offsets), corners)[0], balanced_tree=False)
     found = []
     for piece in surfaces:
@@ -183,6 +242,4 @@ def _match(
         free[faces] = False
         if len(faces):
             patches[piece.name] = np.r_[patches.get(piece.name, faces[:0]), faces]
-    for name in set(kinds) - set(patches):
-        del kinds[name]
-    return patches, np.flatnonzero(~free & (neighbour >= 0))
+    return patches

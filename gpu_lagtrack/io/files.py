@@ -12,6 +12,7 @@ from typing import BinaryIO
 from ..errors import InputError, LagtrackError, MissingFileError
 
 PARTIAL = ".partial"
+DAMAGE = (OSError, LookupError, ValueError, TypeError, AttributeError, ArithmeticError, RuntimeError, StopIteration)
 
 
 def existing(path: str | os.PathLike[str]) -> Path:
@@ -89,3 +90,19 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     finally:
         if partial.exists():
             partial.unlink()
+
+
+@contextmanager
+def damage_as_error(file_format: str, *others: type[Exception]) -> Iterator[None]:
+    """Damage shows wherever the content is not what the format promises."""
+    try:
+        yield
+    except LagtrackError:
+        raise
+    except Exception as error:
+        if not isinstance(error, (*DAMAGE, SyntaxError, DeprecationWarning, *others)):
+            raise
+        raise InputError(
+            f"It is not a whole {file_format} file ({type(error).__name__}: {str(error)[:200]}). If it is truncated or "
+            "damaged, export it again."
+        ) from None

@@ -5,8 +5,11 @@ import re
 from pathlib import Path
 
 from ..errors import InputError, warn
-from . import fluent, fvca, med, through_meshio, through_vtk
+from . import fvca, through_meshio, through_vtk
 from .pieces import Piece
+from .solvers import med, saturne, xdmf
+from .solvers.cgns import file as cgns
+from .solvers.fluent import file as fluent
 
 BY_SUFFIX = {
     **dict.fromkeys((".vtp", ".vts", ".vtr", ".vti", ".pvtu", ".pvts", ".pvtr", ".pvti"), "vtk-xml"),
@@ -19,8 +22,12 @@ BY_SUFFIX = {
         ".encas": "ensight",
     },
     **{".cgns": "cgns", ".cas": "fluent", ".med": "med", ".pvd": "pvd", ".series": "series"},
+    **dict.fromkeys((".e", ".ex2", ".exo", ".exii", ".gen"), "exodus"),
+    **{".tec": "tecplot", ".tp": "tecplot", ".xdmf": "xdmf", ".xmf": "xdmf"},
 }
-MESHIO_ONLY = {".xdmf": "xdmf", ".xmf": "xdmf", ".su2": "su2", ".inp": "abaqus", ".mesh": "medit"}
+MESHIO_ONLY = {".su2": "su2", ".inp": "abaqus", ".mesh": "medit"}
+OWN_READERS = {"cgns": cgns.read, "fluent": fluent.read, "med": med.read, "xdmf": xdmf.read}
+TECPLOT = re.compile(rb"^\s{0,99}(title|variables)\s{0,99}=", re.IGNORECASE | re.MULTILINE)
 CONVERT = "Export it from the solver, or save it from ParaView, as EnSight Gold, CGNS or .vtu."
 
 
@@ -37,7 +44,11 @@ def detect(path: Path) -> str:
         return known
     if fvca.SIGNATURE.search(head):
         return "fvca6"
-    if re.match(rb"\s*\(\d+ ", head):
+    if TECPLOT.search(head):
+        return "tecplot"
+    if head.startswith(b"#!TDV"):
+        raise InputError(f"Binary Tecplot files are not read. Write it as text. Or: {CONVERT}")
+    if re.match(rb"\s*\(\d+ ", head) or re.search(r"\.(cas|dat|msh)\.(h5|gz)$", path.name, re.IGNORECASE):
         return "fluent"
     if re.search(rb"<VTKFile[^>]*UnstructuredGrid", head):
         return "vtu"
@@ -46,14 +57,21 @@ def detect(path: Path) -> str:
 
 def read_pieces(path: Path, file_format: str, time: float | None) -> tuple[list[float], list[Piece]]:
     """The times in the file, if it has any, and its pieces."""
+    times, pieces = _read(path, file_format, time)
+    if file_format != "med" and (boundary := saturne.boundary_file(path)):  # a MED file has its boundary groups
+        pieces += _read(boundary, file_format, None)[1]
+    return times, saturne.split_zones(pieces, path)
+
+
+def _read(path: Path, file_format: str, time: float | None) -> tuple[list[float], list[Piece]]:
+    if file_format in OWN_READERS:
+        return OWN_READERS[file_format](path, time)
     if file_format in ("vtu", "vtk"):
         return [], _read_vtk_grid(path, file_format)
     if file_format == "gmsh" and b"$End" not in _tail(path).strip().rpartition(b"\n")[2]:
         raise InputError("The Gmsh file is truncated: its last section has no end. Export it again.")
     if file_format == "gmsh" or file_format in MESHIO_ONLY.values():
         return [], through_meshio.read(path, file_format)
-    if file_format in ("med", "fluent"):
-        return [], (med if file_format == "med" else fluent).read(path)
     times, pieces = through_vtk.read(path, file_format, time)
     for piece in pieces:
         piece.seamed = path.suffix.lower().startswith(".pvt")
@@ -116,3 +134,18 @@ def _patch_files(path: Path) -> list[Piece]:
             piece.name = file.parent.name
             patches += [] if len(piece.rows(3)) else [piece]
     return patches
+
+
+def main_file(folder: Path) -> Path:
+    """The one result in a folder: a list of times if there is one, and never a mere surface."""
+    folder = folder / "postprocessing" if (folder / "postprocessing").is_dir() else folder  # a run of code_saturne
+    endings = (*BY_SUFFIX, ".msh", ".cas.h5", ".cas.gz", ".msh.h5", ".msh.gz")
+    files = sorted(file for file in folder.iterdir() if file.name.lower().endswith(endings))
+    for preferred in r"\.(pvd|series)$", r"\.cas(\.h5|\.gz)?$", "(?i)^(?!.*(surface|boundary))":
+        files = [file for file in files if re.search(preferred, file.name)] or files
+    if len(files) != 1:
+        listed = f"It holds {', '.join(file.name for file in files[:8])}." if files else "It has no constant/polyMesh."
+        raise InputError(
+            f"{folder} is not an OpenFOAM case, nor a folder with one result. {listed} Name the file to read."
+        )
+    return files[0]

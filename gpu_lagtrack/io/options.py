@@ -20,6 +20,8 @@ ROLES = (
     "stress",
     "viscosity",
     "dynamic_viscosity",
+    "eddy_viscosity",
+    "dynamic_eddy_viscosity",
 )
 FieldNames = Mapping[str, str | Sequence[str]]
 
@@ -30,6 +32,9 @@ class ReadOptions:
     length_scale: float = 1.0
     laminar: bool = False
     density: float | None = None
+    region: str | None = None
+    phase: str | None = None
+    frozen_mesh: bool = False
 
     def __post_init__(self) -> None:
         checks.positive("length_scale", self.length_scale)

@@ -4,8 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..base.arrays import Array, expand, sum_by
-from ..mesh.connect import LooseFaces
+from ..base.arrays import Array, expand, next_in_ring, offsets_of, sum_by
+from ..mesh.boundaries import Boundary
+from ..mesh.connect import LooseFaces, connect, standard_faces
 
 POLYGON, PIXEL, POLYHEDRON = 7, 8, 42
 # VTK's cell types, with the corners of the linear cell: higher orders list theirs first.
@@ -31,8 +32,11 @@ class Piece:
     polyhedra: LooseFaces | None = None  # the faces of the cells of type POLYHEDRON
     cell_data: dict[str, Array] = field(default_factory=dict)
     point_data: dict[str, Array] = field(default_factory=dict)
-    kind: str | None = None  # of boundary, if the format tells
+    kind: Boundary | None = None  # of boundary, if the format tells
     seamed: bool = False  # made of parts that repeat the points between them
+    bounds: str | None = None  # the name of the piece that this one is a surface of, if the format tells
+    length_unit: float = 1.0  # in metres
+    is_axisymmetric: bool = False  # round the x axis, if it is 2-D
 
     def rows(self, dimension: int) -> Array:
         """The cells that are lines (1), polygons (2) or volumes (3)."""
@@ -47,6 +51,37 @@ class Piece:
         within = place - self.offsets[rows][row]
         place += (self.types[rows][row] == PIXEL) * ((within == 2).astype(int) - (within == 3))
         return counts, self.connectivity[place]
+
+    def part(self, name: str, rows: Array) -> "Piece":
+        """Some of the lines or polygons, without their fields."""
+        counts = np.diff(self.offsets)[rows]
+        corners = self.connectivity[expand(self.offsets[rows], counts)[1]]
+        return Piece(name, self.points, self.types[rows], offsets_of(counts), corners)
+
+    def loose_faces(self, dimension: int) -> list[LooseFaces]:
+        """The faces of the cells, numbered among those of this dimension; or, in 2-D, their outlines."""
+        rows = self.rows(dimension)
+        if dimension == 2:
+            return [(np.arange(len(rows)), *self.outlines(rows))]
+        loose = []
+        for kind in np.unique(self.types[rows]).tolist():
+            if kind in VOLUMES:
+                chosen, (shape, order) = np.flatnonzero(self.types[rows] == kind), VOLUMES[kind]
+                places: Array = self.offsets[rows[chosen], None] + order
+                loose.append(standard_faces(shape, chosen, self.connectivity[places]))
+            elif self.polyhedra is not None:
+                loose.append((np.searchsorted(rows, self.polyhedra[0]), *self.polyhedra[1:]))
+        return loose
+
+    def outer_faces(self, dimension: int) -> tuple[Array, Array]:
+        """Counts and corners of the faces, or edges, that only one cell has."""
+        if dimension == 2:
+            counts, corners = self.outlines(self.rows(2))
+            edges = np.sort(np.c_[corners, next_in_ring(corners, offsets_of(counts))], axis=1)
+            edges, uses = np.unique(edges, axis=0, return_counts=True)
+            return np.full(np.count_nonzero(uses == 1), 2), edges[uses == 1].ravel()
+        offsets, corners, _, neighbour = connect(self.loose_faces(3))
+        return np.diff(offsets)[neighbour < 0], corners[np.repeat(neighbour < 0, np.diff(offsets))]
 
     def fields(self, rows: Array) -> dict[str, Array]:
         """Cell values; a field that is given only at points is averaged over each cell's points."""

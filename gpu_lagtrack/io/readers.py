@@ -3,30 +3,32 @@
 import os
 from pathlib import Path
 
-from ..base.arrays import Array
-from ..errors import InputError
 from ..mesh.mesh import Mesh
 from ..problem.flow import Flow, FlowSeries
 from . import fvca
-from .assemble import assemble
+from .assemble import Assembled, assemble
 from .field_names import assemble_flow
 from .files import blaming, existing
-from .formats import BY_SUFFIX, detect, read_pieces
-from .openfoam.case import FoamCase, case_folder
+from .formats import detect, main_file, read_pieces
+from .openfoam.case import FoamCase
+from .openfoam.folders import case_folder
+from .openings import with_openings
 from .options import FieldNames, ReadOptions, pick_time
+from .phases import in_phase
 from .series import read_index
 
 PathLike = str | os.PathLike[str]
 
 
-def read_mesh(path: PathLike, *, length_scale: float = 1.0) -> Mesh:
+def read_mesh(path: PathLike, *, length_scale: float = 1.0, region: str | None = None) -> Mesh:
     """The `Mesh` of a file, without its fields.
 
     Args:
         path: An OpenFOAM case, or a file in another format.
         length_scale: Metres in the file's unit of length: 0.001 for millimetres. Fields are not scaled.
+        region: One region or zone of several. Default: the fluid ones.
     """
-    return open_dataset(path, ReadOptions({}, length_scale)).mesh()
+    return open_dataset(path, ReadOptions({}, length_scale, region=region)).mesh()
 
 
 def read_flow(
@@ -37,6 +39,9 @@ def read_flow(
     length_scale: float = 1.0,
     laminar: bool = False,
     density: float | None = None,
+    region: str | None = None,
+    phase: str | None = None,
+    frozen_mesh: bool = False,
 ) -> Flow:
     """The `Flow` of a CFD result, with its mesh and the kinds of its patches.
 
@@ -47,8 +52,13 @@ def read_flow(
         length_scale: Metres in the file's unit of length: 0.001 for millimetres. Fields are not scaled.
         laminar: Ignore the turbulence.
         density: Of the fluid (kg/m3), to make use of a pressure in Pa.
+        region: One region or zone of several. Default: the fluid ones.
+        phase: Of a result with several: follow its velocity, and keep the particles where it is over half the fluid.
+        frozen_mesh: Accept one time of a moving mesh, as if the mesh and its walls stood still.
     """
-    return open_dataset(path, ReadOptions(fields or {}, length_scale, laminar, density)).flow(time)
+    return open_dataset(
+        path, ReadOptions(fields or {}, length_scale, laminar, density, region, phase, frozen_mesh)
+    ).flow(time)
 
 
 def read_series(
@@ -58,6 +68,7 @@ def read_series(
     length_scale: float = 1.0,
     laminar: bool = False,
     density: float | None = None,
+    region: str | None = None,
 ) -> FlowSeries:
     """All the times of a CFD result, as a `FlowSeries`. Each is read when the run reaches it.
 
@@ -67,11 +78,25 @@ def read_series(
         length_scale: Metres in the file's unit of length: 0.001 for millimetres. Fields are not scaled.
         laminar: Ignore the turbulence.
         density: Of the fluid (kg/m3), to make use of a pressure in Pa.
+        region: One region or zone of several. Default: the fluid ones.
     """
-    dataset = open_dataset(path, ReadOptions(fields or {}, length_scale, laminar, density))
+    dataset = open_dataset(path, ReadOptions(fields or {}, length_scale, laminar, density, region))
     times = dataset.times
     with blaming(Path(path)):
-        return FlowSeries(times, lambda index: dataset.flow(times[index]))
+        if len(times) < 2:
+            return FlowSeries(times, [])  # which says what is missing
+        first, last = (dataset.flow(time).mesh for time in (times[0], times[-1]))
+        # A flow may begin at rest, so the last time tells where the openings are, with those of the first.
+        mesh = first
+        if first.digest == last.digest:
+            opened = {name: "open" for name, kind in first.patch_kinds.items() if kind == "open"}
+            mesh = last.with_patches(last.patches, last.patch_kinds | opened)
+
+        def frame(index: int) -> Flow:
+            flow = dataset.flow(times[index], finds_openings=False)
+            return flow.with_mesh(mesh) if flow.mesh.digest == mesh.digest else flow
+
+        return FlowSeries(times, frame)
 
 
 class CellFile:
@@ -83,7 +108,7 @@ class CellFile:
             self.format = detect(path)
             self.index = read_index(path, self.format) if self.format in ("pvd", "series") else {}
         self._times = list(self.index)
-        self._held: tuple[float | None, Mesh, dict[str, Array]] | None = None
+        self._held: tuple[float | None, Assembled] | None = None
 
     @property
     def times(self) -> list[float]:
@@ -93,53 +118,44 @@ class CellFile:
 
     @property
     def has_fields(self) -> bool:
-        return bool(self._read(self._held[0] if self._held else None)[1])
+        return bool(self._read(self._held[0] if self._held else None).fields)
 
     def mesh(self, time: float | None = None) -> Mesh:
-        return self._read(time)[0]
+        return self._read(time).mesh
 
     def field_names(self, time: float | None = None) -> list[str]:
-        return list(self._read(time)[1])
+        return list(self._read(time).fields)
 
-    def flow(self, time: float | None = None) -> Flow:
-        mesh, stored = self._read(time)
+    def flow(self, time: float | None = None, finds_openings: bool = True) -> Flow:
+        mesh, stored, guessed, at_points = self._read(time)
         with blaming(self.path):
             place = pick_time(self._times, time)
-            return assemble_flow(mesh, stored, self.options, self._times[place] if self._times else None)
+            flow = assemble_flow(mesh, stored, self.options, self._times[place] if self._times else None)
+            return in_phase(
+                with_openings(flow, guessed, at_points) if finds_openings else flow, stored, self.options.phase
+            )
 
-    def _read(self, time: float | None) -> tuple[Mesh, dict[str, Array]]:
+    def _read(self, time: float | None) -> Assembled:
         if self._held is None or self._held[0] != time:
             with blaming(self.path):
-                self._held = time, *self._assemble(time)
-        return self._held[1:]
+                self._held = time, self._assemble(time)
+        return self._held[1]
 
-    def _assemble(self, time: float | None) -> tuple[Mesh, dict[str, Array]]:
+    def _assemble(self, time: float | None) -> Assembled:
         if self.format == "fvca6":
-            return fvca.read(self.path, self.options.length_scale), {}
+            return Assembled(fvca.read(self.path, self.options.length_scale), {})
         if not self.index:
             self._times, pieces = read_pieces(self.path, self.format, time)
-            return assemble(pieces, self.options.length_scale)
+            return assemble(pieces, self.options)
         pieces = []
         for file in self.index[self._times[pick_time(self._times, time)]]:
             with blaming(file):
                 pieces += read_pieces(file, detect(existing(file)), None)[1]
-        return assemble(pieces, self.options.length_scale)
+        return assemble(pieces, self.options)
 
 
 def open_dataset(path: PathLike, options: ReadOptions) -> FoamCase | CellFile:
     found = existing(path)
     if folder := case_folder(found):
         return FoamCase(found, folder, options)
-    return CellFile(_main_file(found) if found.is_dir() else found, options)
-
-
-def _main_file(folder: Path) -> Path:
-    """The one result in a folder: a list of times if there is one."""
-    files = sorted(file for file in folder.iterdir() if file.suffix.lower() in (*BY_SUFFIX, ".msh"))
-    files = [file for file in files if file.suffix in (".pvd", ".series")] or files
-    if len(files) != 1:
-        listed = f"It holds {', '.join(file.name for file in files[:8])}." if files else "It has no constant/polyMesh."
-        raise InputError(
-            f"{folder} is not an OpenFOAM case, nor a folder with one result. {listed} Name the file to read."
-        )
-    return files[0]
+    return CellFile(main_file(found) if found.is_dir() else found, options)

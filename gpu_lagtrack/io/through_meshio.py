@@ -24,7 +24,7 @@ TYPES = {
     "wedge": 13,
     "pyramid": 14,
 }
-BOOKKEEPING = re.compile(r"gmsh:|(cell|point)_tags$|med:|medit:")
+BOOKKEEPING = re.compile(r"gmsh:|medit:")
 
 
 def read(path: Path, file_format: str) -> list[Piece]:
@@ -42,6 +42,10 @@ def read(path: Path, file_format: str) -> list[Piece]:
         ) from None
     if "cannot handle" in remarks.getvalue() or "corrupt" in remarks.getvalue():
         raise InputError(f"meshio would leave out part of it: {' '.join(remarks.getvalue().split())[:200]}")
+    return pieces_of(data)
+
+
+def pieces_of(data: Any) -> list[Piece]:
     points = np.pad(data.points, ((0, 0), (0, 3 - data.points.shape[1])))
     top = max((block.dim for block in data.cells), default=0)
     body = [index for index, block in enumerate(data.cells) if block.dim == top]
@@ -79,9 +83,6 @@ def _groups(data: Any, index: int) -> dict[str, Array]:
         tags, dimension = data.cell_data["gmsh:physical"][index], data.cells[index].dim
         names = {int(value[0]): name for name, value in data.field_data.items() if value[1] == dimension}
         return {names.get(tag, f"group{tag}"): np.flatnonzero(tags == tag) for tag in np.unique(tags).tolist() if tag}
-    if "cell_tags" in data.cell_data:
-        tags = data.cell_data["cell_tags"][index]
-        return {names[0]: np.flatnonzero(tags == tag) for tag, names in data.cell_tags.items() if names}
     return {
         name: rows[index]
         for name, rows in data.cell_sets.items()

@@ -1,4 +1,4 @@
-"""Polyhedra, multi-block files, EnSight, CGNS and Fluent, through the ``vtk`` extra."""
+"""Polyhedra, multi-block files, EnSight, Exodus and Tecplot, through the ``vtk`` extra."""
 
 import importlib.util
 import pickle

@@ -18,11 +18,11 @@ READERS = {
     "vtk": ("vtkIOLegacy", "vtkDataSetReader"),
     "vtkhdf": ("vtkIOHDF", "vtkHDFReader"),
     "ensight": ("vtkIOEnSight", "vtkGenericEnSightReader"),
-    "cgns": ("vtkIOCGNSReader", "vtkCGNSReader"),
-    "fluent": ("vtkIOGeometry", "vtkFLUENTReader"),
+    "exodus": ("vtkIOExodus", "vtkExodusIIReader"),
+    "tecplot": ("vtkIOGeometry", "vtkTecplotReader"),
 }
 SWITCHES = {
-    "cgns": "EnableAllBases EnableAllFamilies EnableAllCellArrays EnableAllPointArrays LoadBndPatchOn",
+    "exodus": "ApplyDisplacementsOff GenerateObjectIdCellArrayOff",
     "vtk": "ReadAllScalarsOn ReadAllVectorsOn ReadAllTensorsOn ReadAllFieldsOn",
 }
 
@@ -83,6 +83,11 @@ def main(file_format: str, path: str, time: str, output: str) -> None:
     reader.UpdateInformation()
     for switch in SWITCHES.get(file_format, "").split():
         getattr(reader, switch)()
+    if file_format == "exodus":
+        for kind in reader.NODAL, reader.ELEM_BLOCK, reader.SIDE_SET:
+            reader.SetAllArrayStatus(kind, 1)
+        for side_set in range(reader.GetNumberOfObjects(reader.SIDE_SET)):
+            reader.SetObjectStatus(reader.SIDE_SET, side_set, 1)
     steps = vtk("vtkCommonExecutionModel", "vtkStreamingDemandDrivenPipeline").TIME_STEPS()
     times = list(reader.GetOutputInformation(0).Get(steps) or [])
     if times:

@@ -80,6 +80,30 @@ class Periodic:
 
 
 @dataclass(frozen=True)
+class Coupled(Periodic):
+    """Joins a patch to another whose faces need not match, as at a rotor's interface. Where it faces none, a mirror.
+
+    Args:
+        partner: The other patch.
+        axis, center: Of a rotation from one to the other; `center` in m.
+        shift: A translation to the partner (m). Default: none if the patches touch, or else from the geometry.
+        angle: Of the rotation to the partner (degrees). Default: from the geometry.
+    """
+
+    shift: ArrayLike | None = None
+    angle: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.shift is not None:
+            object.__setattr__(self, "shift", tuple(checks.vector("shift", self.shift).tolist()))
+        if self.angle is not None and (
+            self.axis is None or self.center is None or not checks.number("angle", self.angle)
+        ):
+            raise InputError("The angle of a coupling must not be zero, and needs its axis and center.")
+
+
+@dataclass(frozen=True)
 class Unsupported:
     """A kind that a file names and that cannot be tracked: the user must choose another."""
 
@@ -91,7 +115,7 @@ Boundary = str | Stick | Absorb | Rebound | Periodic | Unsupported
 
 def describe(kind: Boundary | None) -> str:
     if isinstance(kind, Periodic):
-        return f"periodic with {kind.partner}"
+        return f"{'coupled' if isinstance(kind, Coupled) else 'periodic'} with {kind.partner}"
     if isinstance(kind, Stick):
         return "stick" if kind.sublayer else "stick (without a sublayer)"
     if isinstance(kind, Absorb):

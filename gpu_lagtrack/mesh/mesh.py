@@ -24,6 +24,7 @@ from .orientation import orient
 from .polyhedra import Polyhedra
 
 UNNAMED = "boundary"
+INFLOW, OUTFLOW = "-inflow", "-outflow"  # end the names of the openings that are found in a patch
 FaceSelector = Callable[[Array, Array], Array]
 
 

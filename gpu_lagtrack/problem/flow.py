@@ -1,6 +1,7 @@
 """Mean flow fields on a mesh, at one time or at a series of times."""
 
 import copy
+import dataclasses
 import hashlib
 import math
 from collections.abc import Callable, Sequence
@@ -14,6 +15,8 @@ from ..base.arrays import Array, format_point, is_on_device, to_host
 from ..errors import InputError
 from ..mesh.boundaries import Boundary
 from ..mesh.mesh import Mesh
+from ..mesh.subset import subset
+from .rotation import RotatingZone, frame_velocity, zone_numbers
 from .surface_layer import SurfaceLayer, with_open_sides
 
 C_MU = 0.09
@@ -43,13 +46,14 @@ class Flow:
         viscosity: Of the fluid, kinematic (m2/s). Inertial particles use it, and `density`.
         flux: The solver's volume flux through each face, along `mesh.face_normals` (m3/s). Default: reconstructed.
         wall_velocity: On each of `mesh.boundary_faces` (m/s), or NaN where it is not known.
+        rotating: The `RotatingZone`s. `flux` is relative to them, and `wall_velocity` is in the frame of `velocity`.
         pressure_holds_k: Whether the pressure includes 2k/3, as an eddy-viscosity solver's does.
         pressure_is_kinematic: Whether it is so even though `density` is given.
         time: The solver's time (s), for information.
 
     Attributes:
         fields: The cell arrays that were given, by name.
-        mesh, viscosity, flux, wall_velocity, time: As above.
+        mesh, viscosity, flux, wall_velocity, rotating, time: As above.
     """
 
     def __init__(
@@ -68,6 +72,7 @@ class Flow:
         viscosity: ArrayLike | None = None,
         flux: ArrayLike | None = None,
         wall_velocity: ArrayLike | None = None,
+        rotating: Sequence[RotatingZone] = (),
         pressure_holds_k: bool = True,
         pressure_is_kinematic: bool = False,
         time: float | None = None,
@@ -96,6 +101,8 @@ class Flow:
         self.flux = None if flux is None else _face_field("flux", flux, (mesh.n_faces,))
         walls = len(mesh.boundary_faces), 3
         self.wall_velocity = None if wall_velocity is None else _face_field("wall_velocity", wall_velocity, walls)
+        self.rotating = (rotating,) if isinstance(rotating, RotatingZone) else tuple(rotating)
+        self.zone_numbers = zone_numbers(mesh, self.rotating) if self.rotating else None
 
     @classmethod
     def surface_layer(
@@ -168,16 +175,62 @@ class Flow:
         Args:
             mesh: From `Mesh.with_patch`.
         """
-        return Flow(
-            mesh,
-            **self.fields,
-            viscosity=self.viscosity,
-            flux=self.flux,
-            wall_velocity=self.wall_velocity,
-            pressure_holds_k=self.pressure_holds_k,
-            pressure_is_kinematic=self.pressure_is_kinematic,
-            time=self.time,
-        )
+        return self._with(mesh=mesh)
+
+    def with_rotating(self, zones: Sequence[RotatingZone]) -> "Flow":
+        """The same fields, with other rotating zones.
+
+        Args:
+            zones: `RotatingZone`s, in place of those that the flow has.
+        """
+        return self._with(rotating=zones)
+
+    def within(self, cells: ArrayLike, patch: str = "free-surface") -> "Flow":
+        """The flow in some of the cells, such as those of one phase, on a mesh of those alone.
+
+        Args:
+            cells: A mask of the cells to keep. They keep their order.
+            patch: The name of the mirror that parts them from the rest.
+        """
+        kept = np.asarray(cells)
+        if kept.dtype != bool or kept.shape != (self.mesh.n_cells,) or not kept.any():
+            raise InputError(f"cells must be a mask of the {self.mesh.n_cells} cells, true for at least one.")
+        mesh, faces = subset(self.mesh, kept, patch)
+        changes: dict[str, Any] = {name: to_host(values)[kept] for name, values in self.fields.items()}
+        if self.wall_velocity is not None:
+            on_faces = np.full((self.mesh.n_faces, 3), np.nan)
+            on_faces[self.mesh.boundary_faces] = to_host(self.wall_velocity)
+            changes["wall_velocity"] = on_faces[faces[mesh.boundary_faces]]
+        masks = ((zone, zone.mask(self.mesh)[kept]) for zone in self.rotating)
+        changes["rotating"] = [dataclasses.replace(zone, cells=mask) for zone, mask in masks if mask.any()]
+        viscosity = None if self.viscosity is None else to_host(self.viscosity)[kept]
+        return self._with(mesh=mesh, viscosity=viscosity, flux=None, **changes)
+
+    def in_mesh_frame(self) -> "Flow":
+        """With the velocities relative to the rotating zones."""
+        if self.zone_numbers is None or all(zone.relative for zone in self.rotating):
+            return self
+        mesh, outer = self.mesh, self.mesh.boundary_faces
+        numbers = self.zone_numbers * np.array([0, *(not zone.relative for zone in self.rotating)])[self.zone_numbers]
+        changes = {"velocity": to_host(self.velocity) - frame_velocity(self.rotating, numbers, mesh.cell_centers)}
+        if self.wall_velocity is not None:
+            turning = frame_velocity(self.rotating, numbers[mesh.owner[outer]], mesh.face_centers[outer])
+            changes["wall_velocity"] = to_host(self.wall_velocity) - turning
+        return self._with(rotating=[zone.as_relative() for zone in self.rotating], **changes)
+
+    def _with(self, **changes: Any) -> "Flow":
+        kept = [
+            "mesh",
+            "viscosity",
+            "flux",
+            "wall_velocity",
+            "rotating",
+            "pressure_holds_k",
+            "pressure_is_kinematic",
+            "time",
+        ]
+        arguments: dict[str, Any] = {**self.fields, **{name: getattr(self, name) for name in kept}, **changes}
+        return Flow(**arguments)
 
     def digest(self) -> str:
         state = hashlib.sha256(str(self.pressure_holds_k).encode())
@@ -187,6 +240,10 @@ class Flow:
             if values is not None:
                 state.update(name.encode())
                 state.update(to_host(values).tobytes())
+        for zone in self.rotating:
+            state.update(
+                f"{zone.spin.tolist()} {zone.center} {zone.relative}".encode() + zone.mask(self.mesh).tobytes()
+            )
         return state.hexdigest()
 
     def __repr__(self) -> str:
@@ -319,7 +376,7 @@ def _cell_field(mesh: Mesh, name: str, given: Any) -> Array:
                 f"{to_host(values[cell])}. Mend the field, or take a time at which the solver had converged."
             )
 
-    refuse(~(np.abs(values) < 1e30), "NaN or infinite")
+    refuse(~(np.abs(values) < 1e30), "NaN or infinite, or 1e30 or more,")
     if name in ("density", "viscosity"):
         refuse(values <= 0, "not positive")
     elif name == "stress":

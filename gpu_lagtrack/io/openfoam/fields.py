@@ -6,16 +6,26 @@ from typing import Any
 import numpy as np
 
 from ...base.arrays import Array
-from .parser import Dictionary
-from .polymesh import PolyMesh, word
+from ...errors import InputError, suggest
+from .parser import Dictionary, FoamFile, word
+from .polymesh import PolyMesh
+from .units import parse_unit, split_unit
 
-AT_REST = "noSlip"
-MOVING = ("fixedValue", "movingWallVelocity", "rotatingWallVelocity", "translatingWallVelocity")
+AT_REST = ("noSlip",)
+FIXING = (
+    "fixedValue",
+    "SRFWallVelocity",
+    "MRFnoSlip",
+    "movingWallVelocity",
+    "rotatingWallVelocity",
+    "translatingWallVelocity",
+)
 
 
 def patch_condition(piece: PolyMesh, content: Dictionary, patch: str) -> Dictionary:
     groups = [group for group in piece.entries[patch].get("inGroups", []) if isinstance(group, str)]
-    return condition(content.get("boundaryField", {}), patch, groups)
+    conditions = content.get("boundaryField")
+    return condition(conditions if isinstance(conditions, dict) else {}, patch, groups)
 
 
 def face_values(piece: PolyMesh, content: Dictionary) -> Array | None:
@@ -35,18 +45,55 @@ def face_values(piece: PolyMesh, content: Dictionary) -> Array | None:
     return values
 
 
-def wall_velocities(piece: PolyMesh, content: Dictionary) -> tuple[Array, Array]:
-    """The faces whose velocity the condition fixes, and that velocity."""
+def cell_values(file: FoamFile, content: Dictionary, count: int) -> Array:
+    if "boundaryField" not in content and word(file.header, "class").endswith("Field"):
+        raise file.truncated("it has no boundaryField")
+    try:
+        values = field_values(content.get("internalField"), count)
+    except InputError as error:
+        raise file.error(str(error).rstrip(".")) from None
+    if values is None:
+        raise file.error(
+            "internalField is not a uniform value or a list of numbers. Define its macros, or let "
+            "OpenFOAM evaluate #calc and #eval with foamDictionary -expand"
+        )
+    if len(values) != count:
+        raise file.error(
+            f"the field has {len(values)} values, and the mesh has {count} cells. They are not of one case"
+        )
+    return values
+
+
+def patch_values(piece: PolyMesh, content: Dictionary) -> tuple[Array, Array]:
+    """The faces on which a vector field's condition has a value, and those values."""
     faces, values = [np.zeros(0, int)], [np.zeros((0, 3))]
     for name, own in piece.patches.items():
-        entry = patch_condition(piece, content, name)
-        found = field_values(entry.get("value"), len(own)) if word(entry, "type") in MOVING else None
-        if word(entry, "type") == AT_REST:
-            found = np.zeros((len(own), 3))
+        found = field_values(patch_condition(piece, content, name).get("value"), len(own))
         if found is not None and found.shape == (len(own), 3):
             faces.append(own)
             values.append(found)
     return np.concatenate(faces), np.concatenate(values)
+
+
+def zone_cells(file: FoamFile, zone: str, n_cells: int) -> Array:
+    """From a ``cellZones`` file."""
+    zones = {}
+    if file.peek() not in ("(", ""):
+        file.next()
+    file.expect("(")
+    while (name := file.next().strip('"')) != ")":
+        file.expect("{")
+        zones[name] = file.dictionary(closed=True).get("cellLabels", [])
+    if zone not in zones:
+        raise file.error(f"there is no zone '{zone}', which MRFProperties names. {suggest(zone, zones)}".rstrip("."))
+    words = zones[zone]
+    if words and isinstance(words[0], np.ndarray):
+        cells = words[0]
+    else:
+        cells = np.array([int(item) for item in words[1:] if str(item).isdecimal()], np.int64)
+    if len(cells) and not 0 <= cells.min() <= cells.max() < n_cells:
+        raise file.error(f"zone '{zone}' has cells that the mesh has not. Make the zone again")
+    return cells
 
 
 def condition(boundary_field: Dictionary, patch: str, groups: list[str]) -> Dictionary:
@@ -64,14 +111,16 @@ def _matches(pattern: str, name: str) -> bool:
 
 
 def field_values(words: Any, count: int) -> Array | None:
-    if not isinstance(words, list) or len(words) < 2:
+    words, unit = split_unit(words) if isinstance(words, list) else ([], [])
+    if len(words) < 2:
         return None
+    factor = parse_unit(unit)[0]
     if isinstance(words[1], np.ndarray):
-        return words[1]
+        return words[1] if factor == 1 else words[1] * factor
     try:
-        value = np.array([float(number) for number in words[1:] if number not in ("(", ")")])
+        value = np.array([float(number) for number in words[1:] if number not in ("(", ")")]) * factor
     except (ValueError, TypeError):
         return None
-    if words[0] != "uniform":
+    if not isinstance(words[0], str) or words[0] != "uniform" or len(value) not in (1, 3, 6, 9):
         return None
     return np.tile(value, (count, 1)) if len(value) > 1 else np.repeat(value, count)

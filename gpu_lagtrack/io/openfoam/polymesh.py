@@ -7,10 +7,9 @@ import numpy as np
 
 from ...base.arrays import Array, expand, offsets_of
 from ...errors import InputError
-from ...mesh.boundaries import Boundary, Periodic, Unsupported
 from ...mesh.mesh import Mesh
-from ..files import blaming
-from .parser import Dictionary, FoamFile, find
+from .folders import Part
+from .parser import Dictionary, FoamFile, word
 
 MESH_FILES = ("points", "faces", "owner", "neighbour", "boundary")
 
@@ -29,36 +28,25 @@ class PolyMesh:
     def n_cells(self) -> int:
         return int(max(self.owner.max(), self.neighbour.max())) + 1
 
-    def build(self, length_scale: float, folder: Path) -> Mesh:
-        with blaming(folder):
-            kinds = {name: _kind(entry, length_scale) for name, entry in self.entries.items()}
-            return Mesh(
-                self.points * length_scale,
-                self.offsets,
-                self.corners,
-                self.owner,
-                self.neighbour,
-                self.patches,
-                kinds,
-            )
+    def build(self, length_scale: float) -> Mesh:
+        return Mesh(self.points * length_scale, self.offsets, self.corners, self.owner, self.neighbour, self.patches)
 
 
-def word(entry: Dictionary, key: str) -> str:
-    value = entry.get(key)
-    return str(value[0]).strip('"') if isinstance(value, list) and value else ""
+def read_polymesh(part: Part, folders: dict[str, str]) -> PolyMesh:
+    """``folders`` says where each file is."""
 
+    def opened(name: str) -> FoamFile:
+        return part.open(folders[name], f"polyMesh/{name}")
 
-def read_polymesh(files: dict[str, Path], case: Path) -> PolyMesh:
-    points = FoamFile(files["points"], case).numbers("vector")
-    offsets, corners = FoamFile(files["faces"], case).faces()
-    owner, inner = (FoamFile(files[name], case).numbers("label") for name in ("owner", "neighbour"))
+    points, (offsets, corners) = opened("points").numbers("vector"), opened("faces").faces()
+    owner, inner = (opened(name).numbers("label") for name in ("owner", "neighbour"))
     n_faces = len(offsets) - 1
     if len(owner) != n_faces or len(inner) > n_faces or not n_faces:
         raise InputError(
-            f"{files['owner']}: there are {n_faces} faces, {len(owner)} owners and {len(inner)} neighbours. "
+            f"{opened('owner').path}: there are {n_faces} faces, {len(owner)} owners and {len(inner)} neighbours. "
             "The files are not of one mesh; write it again."
         )
-    file = FoamFile(files["boundary"], case)
+    file = opened("boundary")
     file.binary = False
     file.count()
     file.expect("(")
@@ -81,38 +69,22 @@ def read_polymesh(files: dict[str, Path], case: Path) -> PolyMesh:
     return PolyMesh(points, offsets, corners, owner, neighbour, patches, entries)
 
 
-def _kind(entry: Dictionary, length_scale: float) -> Boundary:
-    kind = word(entry, "type")
-    if kind in ("cyclic", "cyclicSlip"):
-        vectors = [entry.get(key, [])[1:4] for key in ("rotationAxis", "rotationCentre")]
-        if word(entry, "transform") + word(entry, "transformType") != "rotational" or not all(vectors):
-            return Periodic(word(entry, "neighbourPatch"))
-        axis, center = np.array(vectors, float)
-        return Periodic(word(entry, "neighbourPatch"), axis, center * length_scale)
-    if kind.startswith(("cyclic", "nonConformal")):
-        return Unsupported(f"a non-conformal coupling ({kind})")
-    if kind in ("overset", "processor", "processorCyclic"):
-        return Unsupported(f"of type {kind}")
-    if kind == "empty":
-        return "empty"
-    return "mirror" if kind.startswith(("symmetry", "wedge")) or "wall" in kind.lower() else "open"
-
-
-def reconstruct(pieces: list[PolyMesh], folders: list[Path], case: Path) -> tuple[PolyMesh, list[Array], list[Array]]:
+def reconstruct(pieces: list[PolyMesh], parts: list[Part], folder: str) -> tuple[PolyMesh, list[Array], list[Array]]:
     """Join the processors' meshes.
 
     Also returns the whole mesh's numbers of each piece's cells, and of its faces: from 1, negative if turned over.
     """
-    names = [f"{name}ProcAddressing" for name in ("point", "face", "cell")]
-    if all(find(folder / name) for folder in folders for name in names):
-        points_at, faces_at, cells_at = (
-            [FoamFile(folder / name, case).numbers("label") for folder in folders] for name in names
-        )
+    names = [f"polyMesh/{name}ProcAddressing" for name in ("point", "face", "cell")]
+    case = parts[0].case
+    if all(part.has(folder, name) for part in parts for name in names):
+        points_at, faces_at, cells_at = ([part.open(folder, name).numbers("label") for part in parts] for name in names)
     else:
         points_at, faces_at, cells_at = _invent_addressing(pieces, case)
-    for piece, folder, *maps in zip(pieces, folders, points_at, faces_at, cells_at, strict=True):
+    for piece, part, *maps in zip(pieces, parts, points_at, faces_at, cells_at, strict=True):
         if list(map(len, maps)) != [len(piece.points), len(piece.owner), piece.n_cells]:
-            raise InputError(f"{folder}: the ProcAddressing files do not fit the mesh. Run decomposePar again.")
+            raise InputError(
+                f"{part.path(folder)}: the ProcAddressing files do not fit the mesh. Run decomposePar again."
+            )
     if max(at.max() for at in cells_at) + 1 != sum(map(len, cells_at)):
         raise InputError(f"{case}: the processor folders hold only part of the mesh. Copy all of them.")
     points = np.zeros((max(at.max() for at in points_at) + 1, 3))
@@ -135,7 +107,7 @@ def reconstruct(pieces: list[PolyMesh], folders: list[Path], case: Path) -> tupl
         for name, entry in piece.entries.items():
             if word(entry, "type") != "processor":
                 patches.setdefault(word(entry, "referPatch") or name, []).append(face[piece.patches[name]])
-    joined = {name: np.sort(np.concatenate(parts)) for name, parts in patches.items()}
+    joined = {name: np.sort(np.concatenate(shares)) for name, shares in patches.items()}
     entries = {name: pieces[0].entries[name] for name in joined}
     return PolyMesh(points, offsets, corners, owner, neighbour, joined, entries), cells_at, faces_at
 

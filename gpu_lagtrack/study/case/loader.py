@@ -12,10 +12,10 @@ from pydantic import ValidationError
 
 from ...base.arrays import Array, unit
 from ...base.ranks import world
-from ...errors import InputError
+from ...errors import InputError, warn
 from ...io.files import blaming, existing, read_text
 from ...io.readers import read_flow, read_series
-from ...io.seeds import read_seeds
+from ...io.seeds.file import seeds_and_remark
 from ...mesh.boundaries import Absorb, Boundary, Periodic, Rebound, Stick
 from ...mesh.mesh import Mesh
 from ...problem.flow import Flow, FlowSeries
@@ -101,6 +101,8 @@ class Case:
         table = self.tables.flow
         if table.unsteady and table.time is not None:
             raise InputError("[flow] has both time and unsteady. For an unsteady flow set start under [run].")
+        if table.unsteady and (table.phase or table.frozen_mesh):
+            raise InputError("[flow] has unsteady, and phase or frozen_mesh. Those need one time: remove unsteady.")
         flow: Flow | FlowSeries
         if table.surface_layer is not None:
             flow = _surface_layer(table.surface_layer)
@@ -117,9 +119,11 @@ class Case:
         try:
             if table.diameter is not None:
                 given["diameter"] = SIZES[table.diameter.type](**table.diameter.given("type"))
-            return (
-                SOURCES[table.type](**given) if table.file is None else read_seeds(self._resolve(table.file), **given)
-            )
+            if table.file is None:
+                return SOURCES[table.type](**given)
+            seeds, remark, _ = seeds_and_remark(self._resolve(table.file), **given)
+            warn(remark)
+            return seeds
         except InputError as error:
             raise type(error)(f"source {number}: {error}") from None
 

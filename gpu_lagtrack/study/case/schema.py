@@ -70,6 +70,9 @@ class FlowTable(Table):
     length_scale: Positive | None = None
     laminar: bool | None = None
     density: Positive | None = None
+    region: str | None = None
+    phase: str | None = None
+    frozen_mesh: bool | None = None
     fields: dict[str, str | list[str]] | None = None
 
     @model_validator(mode="after")

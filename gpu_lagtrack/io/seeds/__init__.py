@@ -1,0 +1,1 @@
+"""Seed particles from files, as people, spreadsheets and other programs save them."""

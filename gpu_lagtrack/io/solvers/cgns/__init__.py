@@ -1,0 +1,1 @@
+"""CGNS, by its Standard Interface Data Structures."""

@@ -1,0 +1,1 @@
+"""Fluent's case and data files, in HDF5 and in the legacy format."""
