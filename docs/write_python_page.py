@@ -22,7 +22,7 @@ SECTIONS = {
         "with_patch",
         "Flow": "surface_layer velocity k epsilon stress pressure boundaries is_turbulent with_mesh "
         "with_rotating within",
-        "FlowSeries": "with_mesh",
+        "FlowSeries": "with_mesh with_rotating",
         "RotatingZone": "",
     },
     "Sources": dict.fromkeys(

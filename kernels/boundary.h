@@ -1,6 +1,7 @@
 // What happens at a boundary face. The partner stands on it.
 #pragma once
 
+#include "coupling.h"
 #include "lanes.h"
 #include "layout.h"
 #include "philox.h"
@@ -97,6 +98,10 @@ LT_INLINE void reflect(const Parameters& p, const Particles& particles, Lanes& s
       return finish(p, particles, s, i, STATE_DEPOSITED);
     }
     if (kind != KIND_REBOUND || approach > 0) s.velocity.set(i, bounce(s.velocity[i], normal, restitution, tangential));
+    if (kind == KIND_REBOUND && approach > 0) {  // friction drags it along with the wall
+      const Vec wall = fetch_vector(p.wall_velocity + 3 * i64(boundary_of(s.link[i])));
+      s.velocity.set(i, s.velocity[i] + (1 - tangential) * wall);
+    }
   }
   s.position.set(i, s.partner[i] + bounce(s.position[i] - s.partner[i], normal, restitution, tangential));
   if (LT_TURBULENT && !is_laminar(s.rate[i])) reflect_eddy(p, s, i, kind, normal, offset);
@@ -111,6 +116,22 @@ LT_INLINE void wrap(const Parameters& p, const Particles& particles, Lanes& s, i
   if constexpr (LT_INERTIAL) s.velocity.set(i, transform(rule.rotation, s.velocity[i]));
   particles.turns[rule.pair * particles.count + s.index[i]] += rule.turn;
   s.link[i] = fetch(p.boundary[boundary_of(s.link[i])].twin);
+}
+
+// Returns whether the other side is there. The particle is moved as its partner is, by the gap between the sides.
+LT_INLINE bool cross_coupling(const Parameters& p, const Particles& particles, Lanes& s, int i, const Rule& rule,
+                              Vec normal, Vec mean) {
+  const Vec mapped = transform(rule.rotation, s.partner[i]) + vector_at(rule.shift);
+  const Landing landing = landing_of(p, boundary_of(s.link[i]), mapped);
+  if (landing.gauge > (dot(mean, normal) > CARRIED * norm(mean) ? CARRIED_MISS : NEAR_MISS)) return false;
+  wrap(p, particles, s, i, rule);
+  Vec rest = s.position[i] - s.partner[i];
+  // A final track that leaves through both sides' facets would go to and fro for ever.
+  if (s.mode[i] == TRACKING) rest = rest - (2 * greater(dot(rest, landing.normal), 0.)) * landing.normal;
+  s.partner.set(i, mapped + in_plane(p, landing.point - mapped));
+  s.position.set(i, s.partner[i] + in_plane(p, rest));
+  s.link[i] = landing.cell;
+  return true;
 }
 
 // Where the flow enters, an open face mirrors what eddies bring to it.
@@ -149,6 +170,8 @@ LT_RARE void meet_boundary(const Parameters& p, const Particles& particles, Lane
   if (kind == KIND_PERIODIC) return wrap(p, particles, s, i, rule);
   const Vec normal = wall_normal(p, s, i);
   const Vec offset = offset_in(p, s.cell[i], s.partner[i], s.clock[i]);
+  if (LT_COUPLED && kind == KIND_COUPLED && cross_coupling(p, particles, s, i, rule, normal, s.mean[i] + offset))
+    return;
   if (ends_particles(kind) && !(fetch(rule.returns_eddies) && is_returned(s, i, normal, offset))) {
     if (s.mode[i] != TRACKING && LT_SCHEME != SCHEME_ANTICIPATING) {
       s.window_end[i] = s.clock[i];  // only the real particle may leave: the partner merely closes the window

@@ -15,7 +15,7 @@ LT_INLINE VecF slip_of(const Lanes& s, int i) { return narrow(fluid_velocity(s, 
 
 // The velocity that drag and gravity have yet to add.
 LT_INLINE VecF unrelaxed(const Parameters& p, const Lanes& s, int i, VecF slip) {
-  return slip + (float(s.stokes[i]) / s.drag[i]) * narrow(vector_at(p.gravity));
+  return slip + (float(s.stokes[i]) / s.drag[i]) * narrow(body_force(p, s, i));
 }
 
 // The share of the eddies' variance that the particle does not follow.
@@ -24,10 +24,17 @@ LT_INLINE float unfollowed_share(const Lanes& s, int i) {
   return stokes_number / (1 + stokes_number);
 }
 
+// The slip that the present forces would keep up: one damped step towards it from the present drag.
+LT_INLINE float pushed_slip(const Parameters& p, const Lanes& s, int i) {
+  const float linear = s.slip_acceleration[i] * float(s.stokes[i]);
+  return linear / sqrtf(s.drag[i] * drag_factor(p, linear / s.drag[i] * s.reynolds_per_speed[i]));
+}
+
 // The drag at the present slip, and once the particle has forgotten its start.
 LT_INLINE void measure_drag(const Parameters& p, Lanes& s, int i) {
-  const float settled = s.settling[i] * s.settling[i] + 3 * s.sigma[i] * s.sigma[i] * unfollowed_share(s, i);
   s.drag[i] = drag_factor(p, length_of(slip_of(s, i)) * s.reynolds_per_speed[i]);
+  const float settling = LT_PUSHED ? pushed_slip(p, s, i) : s.settling[i];
+  const float settled = settling * settling + 3 * s.sigma[i] * s.sigma[i] * unfollowed_share(s, i);
   s.settled_drag[i] = drag_factor(p, sqrtf(settled) * s.reynolds_per_speed[i]);
 }
 
@@ -177,7 +184,7 @@ template <bool noisy, bool ramped>
 LT_INLINE InertialStep inertial_step(const Parameters& p, const Lanes& s, int i, double h) {
   const float drag = drag_over(p, s, i, h);
   const Decay a = decay_of(h * s.per_stokes[i] * drag);
-  const Vec terminal = mean_of(s, i) + (s.stokes[i] * (1 / drag)) * vector_at(p.gravity);
+  const Vec terminal = mean_of(s, i) + (s.stokes[i] * (1 / drag)) * body_force(p, s, i);
   const Start<Vec, VecF> start = {fluctuation_of(s, i), s.velocity[i] - terminal, s.drift[i],
                                   s.velocity_noise[i],  s.particle_noise[i],      s.position_noise[i]};
   double reach = 0;

@@ -11,7 +11,7 @@ struct Local {
   Vec mean;
   VecF drift;
   float rate, sigma, window, spread;
-  int walls;
+  int walls, zone;
 };
 
 template <class Record>
@@ -24,6 +24,7 @@ LT_INLINE Local local_in(Record r) {
   local.window = float_in(r, LT_WORD(Coefficients, window));
   local.spread = float_in(r, LT_WORD(Coefficients, spread));
   local.walls = r[LT_WORD(Coefficients, walls)];
+  local.zone = r[LT_WORD(Coefficients, zone)];
   return local;
 }
 
@@ -59,6 +60,7 @@ LT_INLINE void set_local(Lanes& s, int i, Local c) {
   s.window[i] = c.window;
   if constexpr (LT_INERTIAL && !LT_WELL_MIXED) s.spread[i] = c.spread;
   if constexpr (LT_INERTIAL) s.walls[i] = c.walls;
+  if constexpr (LT_PUSHED) s.zone[i] = c.zone;
 }
 
 // After `set_local`, whose drift it replaces. Principal axes cannot be blended in time, so this is the nearer frame's.
@@ -91,8 +93,12 @@ LT_INLINE Vec remap(Vec u, Vec old_mean, float old_sigma, Local c) {
 }
 
 template <class Record>
-LT_INLINE void adopt(Lanes& s, int i, const Records<Record>& r, Local c) {
+LT_INLINE void adopt(const Parameters& p, Lanes& s, int i, const Records<Record>& r, Local c) {
   if constexpr (LT_TURBULENT) s.fluctuation.set(i, remap(s.fluctuation[i], s.mean[i], s.sigma[i], c));
+  if (LT_PUSHED && c.zone != s.zone[i]) {
+    const Vec change = zone_velocity(p, s.zone[i], s.partner[i]) - zone_velocity(p, c.zone, s.partner[i]);
+    s.velocity.set(i, s.velocity[i] + in_plane(p, change));
+  }
   set_local(s, i, c);
   set_stress(s, i, r);
 }
@@ -111,7 +117,7 @@ LT_INLINE void freeze(const Parameters& p, Lanes& s, int i, const Records<Record
       c.drift = c.drift - narrow((1 / (c.rate * (p.frame_end - p.frame_start))) * change);
       s.mean.set(i, c.mean);
     }
-    adopt(s, i, r, c);
+    adopt(p, s, i, r, c);
   }
 }
 
@@ -121,6 +127,6 @@ LT_INLINE void thaw(const Parameters& p, Lanes& s, int i, const Records<Record>&
   if constexpr (FREEZES) {
     const Local c = local_flow(p, r, s.clock[i]);
     s.mean.set(i, c.mean);
-    adopt(s, i, r, c);
+    adopt(p, s, i, r, c);
   }
 }

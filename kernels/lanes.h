@@ -36,6 +36,7 @@ struct alignas(LANES > 1 ? CACHE_LINE : alignof(double)) Lanes {
   float window[LANES];
   float spread[LANES];
   int walls[LANES];
+  int zone[LANES];
 
   // See Stress in layout.h. The drift is then along these axes, in deviations.
   Column<float> axes[3];
@@ -45,6 +46,10 @@ struct alignas(LANES > 1 ? CACHE_LINE : alignof(double)) Lanes {
   // Where the mean velocity varies: this sub-step's less `mean`, and its change over the sub-step.
   Column<Real> offset;
   Column<Real> ramp;
+
+  // See forces.h.
+  Column<double> push;
+  float slip_acceleration[LANES];  // what drag has to make up for, so that the particle keeps pace
 
   // The normals of this sub-step.
   Column<float> velocity_noise;
@@ -102,6 +107,15 @@ LT_INLINE bool is_finite(Vec v) { return dot(v, v) < NEVER; }
 
 // Nothing moves in an empty direction.
 LT_INLINE Vec in_plane(const Parameters& p, Vec v) { return LT_FLAT ? transform(p.free, v) : v; }
+
+LT_INLINE Vec zone_velocity(const Parameters& p, int zone, Vec point) {
+  return cross(fetch_vector(p.zones[zone].spin), point - fetch_vector(p.zones[zone].center));
+}
+
+// All that accelerates an inertial particle, but for drag.
+LT_INLINE Vec body_force(const Parameters& p, const Lanes& s, int i) {
+  return LT_PUSHED ? vector_at(p.gravity) + s.push[i] : vector_at(p.gravity);
+}
 
 // With a margin, because the rate of an unsteady flow is interpolated.
 LT_INLINE bool is_laminar(float rate) { return rate >= float(0.5 * LAMINAR_RATE); }

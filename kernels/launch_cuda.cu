@@ -116,7 +116,7 @@ LT_INLINE bool turn(const Parameters& p, const Particles& particles, Lanes& s) {
   enter(s, 0);
   if (s.link[0] >= 0 || (LT_UNSTEADY && !FREEZES)) {
     const Records<InMemory> records = records_of(p, s.cell[0]);
-    adopt(s, 0, records, local_flow(p, records, s.clock[0]));
+    adopt(p, s, 0, records, local_flow(p, records, s.clock[0]));
   }
   shorten_window(s, 0);
   review_window(s, 0);

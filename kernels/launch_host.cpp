@@ -208,7 +208,7 @@ class Batch {
       meet_boundary(p, particles, s, i);
     LT_EACH(enter(s, i));
     each_group(PACK, LT_LAMBDA(columns.load_pack(p, s.cell, i)));
-    LT_EACH(adopt(s, i, columns[i], local_flow(p, columns[i], s.clock[i])));
+    LT_EACH(adopt(p, s, i, columns[i], local_flow(p, columns[i], s.clock[i])));
     LT_EACH(shorten_window(s, i));
     LT_EACH(review_window(s, i));
     LT_EACH(review_track(s, i, columns[i].cell));

@@ -12,10 +12,12 @@
 #define LT_WELL_MIXED 1
 #define LT_TURBULENT 1
 #define LT_FLAT 0
+#define LT_COUPLED 0
 #define LT_UNSTEADY 0
 #define LT_TALLY 0
 #define LT_INERTIAL 0
 #define LT_FALLING 0
+#define LT_PUSHED 0
 #define LT_ANISOTROPIC 0
 #define LT_DEGREE 1
 #endif
@@ -88,6 +90,12 @@ constexpr double FAST_FOR_EDDIES = 2.0;
 constexpr double LEAST_ARRIVING = 0.2;
 constexpr int NEAR_WALLS = 3;
 constexpr double OVERHANG = 0.1;
+constexpr double TURN_PER_SUBSTEP = 0.025;
+constexpr double LONGEST_DIFFERENCE = 1000000.0;
+constexpr double OFF_OUTLINE = 1.000001;
+constexpr double NEAR_MISS = 1.1;
+constexpr double CARRIED_MISS = 3.0;
+constexpr double CARRIED = 0.3;
 constexpr int NO_WALLS = 0;
 constexpr double NEGLIGIBLE_DIAMETER = 0.002;
 constexpr double UNLIKELY = 23.0;
@@ -111,6 +119,7 @@ constexpr int KIND_PERIODIC = 3;
 constexpr int KIND_WALL_FUNCTION = 4;
 constexpr int KIND_REBOUND = 5;
 constexpr int KIND_ABSORB = 6;
+constexpr int KIND_COUPLED = 7;
 
 constexpr int STATE_ACTIVE = 0;
 constexpr int STATE_ESCAPED = 1;
@@ -163,8 +172,19 @@ struct Side {
 struct BoundaryFace {
   int face;
   int patch;
-  int twin;  // the cell behind a periodic face
+  int twin;  // the cell behind a periodic face; of a coupled one, where its Facing list starts
   float width;  // from its centre to its farthest corner
+};
+
+struct Facing {
+  int face;  // on the other side of a coupling; negative at the end of a list
+  int cell;
+};
+
+// A zone that turns. Zone 0 stands still.
+struct Zone {
+  double spin[3];  // rad/s, along the axis
+  double center[3];
 };
 
 struct Rule {
@@ -188,7 +208,8 @@ struct Coefficients {
   float spread;  // sqrt(2k/3), for new particles
   float window;  // the longest window
   int walls;  // its row of near_walls
-  float unused[2];
+  int zone;
+  float unused;
 };
 
 // The variation of the mean velocity about the anchor, of degree 1: for turbulence, which hides small errors.
@@ -250,6 +271,9 @@ struct Parameters {
   const Stress* stress;
   const float* friction;  // u* of each boundary face that has a sublayer
   const int* near_walls;  // rows of NEAR_WALLS boundary faces, or -1
+  const Facing* facing;
+  const Zone* zones;
+  const double* wall_velocity;  // of each boundary face, if some wall is a rebound
   const double* size_edges;
   u64* counters;
   u64* low;  // tallies are 128-bit integers, in two arrays
@@ -278,7 +302,8 @@ struct Parameters {
   i64 bounces_at;
   double gravity[3];  // less buoyancy
   double down[3];  // its direction
-  double density;
+  double density;  // with the added mass
+  double beta;  // the share of the flow's acceleration that its pressure passes on
   double fluid_density;
   double viscosity;
   double thermal_energy;
@@ -318,6 +343,12 @@ static_assert(LT_OFFSET(BoundaryFace, face) == 0);
 static_assert(LT_OFFSET(BoundaryFace, patch) == 4);
 static_assert(LT_OFFSET(BoundaryFace, twin) == 8);
 static_assert(LT_OFFSET(BoundaryFace, width) == 12);
+static_assert(sizeof(Facing) == 8);
+static_assert(LT_OFFSET(Facing, face) == 0);
+static_assert(LT_OFFSET(Facing, cell) == 4);
+static_assert(sizeof(Zone) == 48);
+static_assert(LT_OFFSET(Zone, spin) == 0);
+static_assert(LT_OFFSET(Zone, center) == 24);
 static_assert(sizeof(Rule) == 136);
 static_assert(LT_OFFSET(Rule, kind) == 0);
 static_assert(LT_OFFSET(Rule, pair) == 4);
@@ -336,7 +367,8 @@ static_assert(LT_OFFSET(Coefficients, sigma) == 40);
 static_assert(LT_OFFSET(Coefficients, spread) == 44);
 static_assert(LT_OFFSET(Coefficients, window) == 48);
 static_assert(LT_OFFSET(Coefficients, walls) == 52);
-static_assert(LT_OFFSET(Coefficients, unused) == 56);
+static_assert(LT_OFFSET(Coefficients, zone) == 56);
+static_assert(LT_OFFSET(Coefficients, unused) == 60);
 static_assert(sizeof(Sloped) == 64);
 static_assert(LT_OFFSET(Sloped, gradient) == 0);
 static_assert(LT_OFFSET(Sloped, longest) == 36);
@@ -368,7 +400,7 @@ static_assert(LT_OFFSET(Particles, diameter) == 96);
 static_assert(LT_OFFSET(Particles, turns) == 104);
 static_assert(LT_OFFSET(Particles, paused) == 112);
 static_assert(LT_OFFSET(Particles, goal) == 120);
-static_assert(sizeof(Parameters) == 512);
+static_assert(sizeof(Parameters) == 544);
 static_assert(LT_OFFSET(Parameters, cells) == 0);
 static_assert(LT_OFFSET(Parameters, faces) == 8);
 static_assert(LT_OFFSET(Parameters, sides) == 16);
@@ -384,44 +416,48 @@ static_assert(LT_OFFSET(Parameters, next_variation) == 88);
 static_assert(LT_OFFSET(Parameters, stress) == 96);
 static_assert(LT_OFFSET(Parameters, friction) == 104);
 static_assert(LT_OFFSET(Parameters, near_walls) == 112);
-static_assert(LT_OFFSET(Parameters, size_edges) == 120);
-static_assert(LT_OFFSET(Parameters, counters) == 128);
-static_assert(LT_OFFSET(Parameters, low) == 136);
-static_assert(LT_OFFSET(Parameters, high) == 144);
-static_assert(LT_OFFSET(Parameters, seed) == 152);
-static_assert(LT_OFFSET(Parameters, origin) == 160);
-static_assert(LT_OFFSET(Parameters, dt) == 168);
-static_assert(LT_OFFSET(Parameters, until) == 176);
-static_assert(LT_OFFSET(Parameters, frame_start) == 184);
-static_assert(LT_OFFSET(Parameters, frame_end) == 192);
-static_assert(LT_OFFSET(Parameters, tolerance) == 200);
-static_assert(LT_OFFSET(Parameters, free) == 208);
-static_assert(LT_OFFSET(Parameters, c0) == 280);
-static_assert(LT_OFFSET(Parameters, decay) == 288);
-static_assert(LT_OFFSET(Parameters, tally_start) == 296);
-static_assert(LT_OFFSET(Parameters, tally_end) == 304);
-static_assert(LT_OFFSET(Parameters, per_mass) == 312);
-static_assert(LT_OFFSET(Parameters, per_time) == 320);
-static_assert(LT_OFFSET(Parameters, per_speed) == 328);
-static_assert(LT_OFFSET(Parameters, source_stride) == 336);
-static_assert(LT_OFFSET(Parameters, exits_at) == 344);
-static_assert(LT_OFFSET(Parameters, ages_at) == 352);
-static_assert(LT_OFFSET(Parameters, sizes_at) == 360);
-static_assert(LT_OFFSET(Parameters, decayed_at) == 368);
-static_assert(LT_OFFSET(Parameters, expected_at) == 376);
-static_assert(LT_OFFSET(Parameters, bounces_at) == 384);
-static_assert(LT_OFFSET(Parameters, gravity) == 392);
-static_assert(LT_OFFSET(Parameters, down) == 416);
-static_assert(LT_OFFSET(Parameters, density) == 440);
-static_assert(LT_OFFSET(Parameters, fluid_density) == 448);
-static_assert(LT_OFFSET(Parameters, viscosity) == 456);
-static_assert(LT_OFFSET(Parameters, thermal_energy) == 464);
-static_assert(LT_OFFSET(Parameters, mean_free_path) == 472);
-static_assert(LT_OFFSET(Parameters, most_drag) == 480);
-static_assert(LT_OFFSET(Parameters, most_hidden) == 484);
-static_assert(LT_OFFSET(Parameters, ringing) == 488);
-static_assert(LT_OFFSET(Parameters, brownian) == 492);
-static_assert(LT_OFFSET(Parameters, size_classes) == 496);
-static_assert(LT_OFFSET(Parameters, budget) == 500);
-static_assert(LT_OFFSET(Parameters, patience) == 504);
-static_assert(LT_OFFSET(Parameters, shared) == 508);
+static_assert(LT_OFFSET(Parameters, facing) == 120);
+static_assert(LT_OFFSET(Parameters, zones) == 128);
+static_assert(LT_OFFSET(Parameters, wall_velocity) == 136);
+static_assert(LT_OFFSET(Parameters, size_edges) == 144);
+static_assert(LT_OFFSET(Parameters, counters) == 152);
+static_assert(LT_OFFSET(Parameters, low) == 160);
+static_assert(LT_OFFSET(Parameters, high) == 168);
+static_assert(LT_OFFSET(Parameters, seed) == 176);
+static_assert(LT_OFFSET(Parameters, origin) == 184);
+static_assert(LT_OFFSET(Parameters, dt) == 192);
+static_assert(LT_OFFSET(Parameters, until) == 200);
+static_assert(LT_OFFSET(Parameters, frame_start) == 208);
+static_assert(LT_OFFSET(Parameters, frame_end) == 216);
+static_assert(LT_OFFSET(Parameters, tolerance) == 224);
+static_assert(LT_OFFSET(Parameters, free) == 232);
+static_assert(LT_OFFSET(Parameters, c0) == 304);
+static_assert(LT_OFFSET(Parameters, decay) == 312);
+static_assert(LT_OFFSET(Parameters, tally_start) == 320);
+static_assert(LT_OFFSET(Parameters, tally_end) == 328);
+static_assert(LT_OFFSET(Parameters, per_mass) == 336);
+static_assert(LT_OFFSET(Parameters, per_time) == 344);
+static_assert(LT_OFFSET(Parameters, per_speed) == 352);
+static_assert(LT_OFFSET(Parameters, source_stride) == 360);
+static_assert(LT_OFFSET(Parameters, exits_at) == 368);
+static_assert(LT_OFFSET(Parameters, ages_at) == 376);
+static_assert(LT_OFFSET(Parameters, sizes_at) == 384);
+static_assert(LT_OFFSET(Parameters, decayed_at) == 392);
+static_assert(LT_OFFSET(Parameters, expected_at) == 400);
+static_assert(LT_OFFSET(Parameters, bounces_at) == 408);
+static_assert(LT_OFFSET(Parameters, gravity) == 416);
+static_assert(LT_OFFSET(Parameters, down) == 440);
+static_assert(LT_OFFSET(Parameters, density) == 464);
+static_assert(LT_OFFSET(Parameters, beta) == 472);
+static_assert(LT_OFFSET(Parameters, fluid_density) == 480);
+static_assert(LT_OFFSET(Parameters, viscosity) == 488);
+static_assert(LT_OFFSET(Parameters, thermal_energy) == 496);
+static_assert(LT_OFFSET(Parameters, mean_free_path) == 504);
+static_assert(LT_OFFSET(Parameters, most_drag) == 512);
+static_assert(LT_OFFSET(Parameters, most_hidden) == 516);
+static_assert(LT_OFFSET(Parameters, ringing) == 520);
+static_assert(LT_OFFSET(Parameters, brownian) == 524);
+static_assert(LT_OFFSET(Parameters, size_classes) == 528);
+static_assert(LT_OFFSET(Parameters, budget) == 532);
+static_assert(LT_OFFSET(Parameters, patience) == 536);
+static_assert(LT_OFFSET(Parameters, shared) == 540);

@@ -16,6 +16,7 @@
 #include "drag.h"
 #include "droplet.h"
 #include "flow.h"
+#include "forces.h"
 #include "lanes.h"
 #include "layout.h"
 #include "motion.h"
@@ -131,8 +132,9 @@ LT_INLINE void draw(const Parameters& p, Lanes& s, int i) {
 
 // The time that the partner aims ahead: to the window's end, unless the mean velocity would change much by then.
 template <class Record>
-LT_INLINE double span_of(const Lanes& s, int i, const Records<Record>& r) {
-  const double left = takes_time(s, i) ? s.window_end[i] - s.clock[i] : 0;
+LT_INLINE double span_of(const Parameters& p, const Lanes& s, int i, const Records<Record>& r) {
+  double left = takes_time(s, i) ? s.window_end[i] - s.clock[i] : 0;
+  if constexpr (LT_PUSHED && !SINGLE_STEP) left = lesser(left, at_least_a_tick(s.clock[i], longest_in_zone(p, s, i)));
   if constexpr (!LT_VARIES || SINGLE_STEP) return left;
   float longest = longest_substep(r);
   if constexpr (LT_INERTIAL) {
@@ -146,12 +148,13 @@ LT_INLINE double span_of(const Lanes& s, int i, const Records<Record>& r) {
 template <class Record>
 LT_INLINE void aim(const Parameters& p, Lanes& s, int i, const Records<Record>& r) {
   if constexpr (LT_VARIES) s.offset.set(i, offset_at(p, r, arm_to(r, s.partner[i]), s.clock[i], 0));
+  if constexpr (LT_PUSHED) set_push(p, s, i, r, s.partner[i], 0, s.velocity[i]);
   if constexpr (LT_INERTIAL) measure_drag(p, s, i);
   if constexpr (LT_INERTIAL && WINDOWS) {
     const float window = inertial_window(p, s, i, float_in(r.cell, LT_WORD(Cell, size)));
     s.window_end[i] = lesser(s.window_end[i], after(s.clock[i], window));
   }
-  s.span[i] = span_of(s, i, r);
+  s.span[i] = span_of(p, s, i, r);
   freeze(p, s, i, r, s.span[i]);
   const Move expected = move<ANTICIPATING, false>(p, s, i, s.span[i]);
   s.target.set(i, expected.end);
@@ -240,6 +243,10 @@ LT_INLINE void advance(const Parameters& p, Lanes& s, int i, const Records<Recor
   const int counted = takes_time(s, i);
   freeze(p, s, i, r, h);
   if constexpr (LT_INERTIAL) s.previous.set(i, s.position[i]);
+  if constexpr (LT_PUSHED) {  // again, for the middle of the sub-step
+    const Vec middle = s.partner[i] + (0.5 * s.fraction[i]) * (s.target[i] - s.partner[i]);
+    set_push(p, s, i, r, middle, 0.5 * h, in_plane(p, inertial_step<false, true>(p, s, i, h).mean_velocity));
+  }
   move<true, true>(p, s, i, h);
   const double clock = h < s.window_end[i] - s.clock[i] ? lesser(s.clock[i] + h, s.window_end[i]) : s.window_end[i];
   s.clock[i] = counted ? clock : s.clock[i];

@@ -22,6 +22,7 @@ class Kind(IntEnum):
     WALL_FUNCTION = 4
     REBOUND = 5
     ABSORB = 6
+    COUPLED = 7
 
 
 class State(IntEnum):
@@ -117,9 +118,24 @@ BOUNDARY_FACE = Struct(
     """
     int face
     int patch
-    int twin             // the cell behind a periodic face
+    int twin             // the cell behind a periodic face; of a coupled one, where its Facing list starts
     float width          // from its centre to its farthest corner
     """,
+)
+FACING = Struct(
+    "Facing",
+    """
+    int face             // on the other side of a coupling; negative at the end of a list
+    int cell
+    """,
+)
+ZONE = Struct(
+    "Zone",
+    """
+    double spin[3]       // rad/s, along the axis
+    double center[3]
+    """,
+    "A zone that turns. Zone 0 stands still.",
 )
 RULE = Struct(
     "Rule",
@@ -145,7 +161,8 @@ COEFFICIENTS = Struct(
     float spread         // sqrt(2k/3), for new particles
     float window         // the longest window
     int walls            // its row of near_walls
-    float unused[2]
+    int zone
+    float unused
     """,
     "du = -(u - drift) * rate * dt + sigma * sqrt(2 * rate) * dW, for the fluctuation u = U - mean.",
 )
@@ -194,7 +211,7 @@ PARTICLE_FIELDS = {
     "state": ("u8", 1),
     "velocity": ("double", 3),  # inertial particles only
     "diameter": ("double", 1),  # inertial particles only
-    "turns": ("int", 3),  # periodic runs only
+    "turns": ("int", 3),  # periodic runs only: one row for each pair, and at least three
 }
 PARTICLES = Struct(
     "Particles",
@@ -225,6 +242,9 @@ PARAMETERS = Struct(
     const Stress* stress
     const float* friction            // u* of each boundary face that has a sublayer
     const int* near_walls            // rows of NEAR_WALLS boundary faces, or -1
+    const Facing* facing
+    const Zone* zones
+    const double* wall_velocity      // of each boundary face, if some wall is a rebound
     const double* size_edges
     u64* counters
     u64* low                         // tallies are 128-bit integers, in two arrays
@@ -253,7 +273,8 @@ PARAMETERS = Struct(
     i64 bounces_at
     double gravity[3]                // less buoyancy
     double down[3]                   // its direction
-    double density
+    double density                   // with the added mass
+    double beta                      // the share of the flow's acceleration that its pressure passes on
     double fluid_density
     double viscosity
     double thermal_energy
@@ -268,7 +289,21 @@ PARAMETERS = Struct(
     int shared                       // whether other threads add to the tallies
     """,
 )
-STRUCTS = CELL, FACE, SIDE, BOUNDARY_FACE, RULE, COEFFICIENTS, SLOPED, CURVED, STRESS, PARTICLES, PARAMETERS
+STRUCTS = (
+    CELL,
+    FACE,
+    SIDE,
+    BOUNDARY_FACE,
+    FACING,
+    ZONE,
+    RULE,
+    COEFFICIENTS,
+    SLOPED,
+    CURVED,
+    STRESS,
+    PARTICLES,
+    PARAMETERS,
+)
 
 
 @dataclass(frozen=True)
@@ -279,19 +314,21 @@ class Features:
     well_mixed: bool = True
     turbulent: bool = True
     flat: bool = False  # has empty directions
-    periodic: bool = False  # needs an array, but no code of its own
+    periodic: int = 0  # pairs of patches; they need an array, but no code of their own
+    coupled: bool = False
     unsteady: bool = False
     tally: Tallied = Tallied.NONE
     inertial: bool = False
     falling: bool = False  # inertial particles cross the eddies' trajectories
+    pushed: bool = False  # inertial particles feel the flow's pressure, or a zone that turns
     anisotropic: bool = False
     degree: int = 1  # of the mean velocity inside a cell
 
     def particle_fields(self) -> dict[str, tuple[str, int]]:
         """NumPy type and width of each array that a particle has in this run."""
-        wanted = {"velocity": self.inertial, "diameter": self.inertial, "turns": self.periodic}
+        wanted = {"velocity": self.inertial, "diameter": self.inertial, "turns": self.periodic > 0}
         return {
-            name: (_SCALARS[c_type], width)
+            name: (_SCALARS[c_type], max(width, self.periodic) if name == "turns" else width)
             for name, (c_type, width) in PARTICLE_FIELDS.items()
             if wanted.get(name, True)
         }

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..base.arrays import Array, dot, norm, unit
+from ..base.arrays import Array, dot, format_point, norm, unit
 from ..mesh.boundaries import describe
 from ..mesh.mesh import Mesh
 from ..problem.flow import DEFAULT_C0, Flow, divide
@@ -59,6 +59,9 @@ def describe_flow(flow: Flow) -> Iterator[str]:
     if flow.viscosity is not None:
         shown["viscosity"] = flow.viscosity
     yield from _rows({name: _range(norm(values) if values.ndim > 1 else values) for name, values in shown.items()})
+    for zone in flow.rotating:
+        cells = np.count_nonzero(zone.mask(flow.mesh))
+        yield f"Rotating zone: {cells:,} cells, {zone.omega:.6g} rad/s round {format_point(np.array(zone.axis))}"
     yield "Time scales:"
     speed = norm(flow.velocity)
     scales = {"through the mesh": f"about {crossing_time(flow):.3g} s"}
@@ -83,6 +86,8 @@ def describe_run(results: Results, seconds: float) -> Iterator[str]:
     )
     if results.info.get("fluid"):
         yield f"Fluid: {results.info['fluid']}"
+    if results.velocity_frame != "fixed":
+        yield f"Velocities are {results.velocity_frame}."
     if expected := {name: f"{value:.4g} kg" for name, value in results.deposition.items() if value}:
         yield "Expected deposit:"
         yield from _rows(expected)

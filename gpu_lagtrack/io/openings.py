@@ -12,9 +12,10 @@ from ..mesh.mesh import INFLOW, OUTFLOW, UNNAMED, Mesh
 from ..problem.flow import Flow
 
 STEEP = 0.05  # the least sine between the velocity and a face that it passes
-LIKELY, SURE = 0.5, 0.75  # of the flux that the cell's velocity implies: what both other estimates reach; in all
-BRISK = 0.2  # of the flow's r.m.s. speed: an opening has this much, or else
-SHARE = 0.03  # of the largest opening's flux
+LIKELY = 0.5  # of the flux that a cell's velocity implies: what both other estimates reach on a face
+SURE = 0.25  # of that flux: how near they come over a whole opening
+BRISK = 0.2  # of the flow's r.m.s. speed: some opening has this much
+SHARE = 0.01  # of that opening's flux: the others have this much
 MOSTLY = 0.5  # of a named patch's area
 
 
@@ -34,10 +35,10 @@ def boundary_flux(mesh: Mesh, velocity: Array, at_points: Array | None = None) -
         return np.zeros(len(faces))
     region = _regions(mesh, faces[likely], flux[likely] > 0)
     total, area, *others = (np.abs(np.bincount(region, part[likely])) for part in (flux, areas, extrapolated, balanced))
-    sure = np.minimum(*others) > SURE * total
+    sure = np.abs(np.array(others) - total).max(axis=0) < SURE * total
     speed = np.sqrt(np.average(dot(velocity, velocity), weights=mesh.cell_volumes))
     brisk = sure & (total > BRISK * speed * area)
-    likely[likely] = (brisk | (sure & (total > SHARE * total[brisk].max(initial=0)) & brisk.any()))[region]
+    likely[likely] = (sure & (total > SHARE * total[brisk].max(initial=0)) & brisk.any())[region]
     return np.asarray(flux * likely)
 
 

@@ -286,6 +286,14 @@ class FlowSeries:
         """
         return FlowSeries(self.times, lambda index: self[index].with_mesh(mesh))
 
+    def with_rotating(self, zones: Sequence[RotatingZone]) -> "FlowSeries":
+        """The same frames, with other rotating zones.
+
+        Args:
+            zones: `RotatingZone`s, in place of those that the frames have.
+        """
+        return FlowSeries(self.times, lambda index: self[index].with_rotating(zones))
+
     def __repr__(self) -> str:
         return (
             f"<FlowSeries: {len(self)} times from {self.times[0]:g} to {self.times[-1]:g} s, "
@@ -376,7 +384,8 @@ def _cell_field(mesh: Mesh, name: str, given: Any) -> Array:
                 f"{to_host(values[cell])}. Mend the field, or take a time at which the solver had converged."
             )
 
-    refuse(~(np.abs(values) < 1e30), "NaN or infinite, or 1e30 or more,")
+    refuse(~np.isfinite(values), "NaN or infinite")
+    refuse(np.abs(values) >= 1e30, "1e30 or more")
     if name in ("density", "viscosity"):
         refuse(values <= 0, "not positive")
     elif name == "stress":

@@ -12,6 +12,7 @@ from .inertia import AIR_DENSITY, AIR_VISCOSITY, BOLTZMANN, Assumed, Inertia
 WATER_DENSITY, WATER_VISCOSITY = 998.0, 1e-3  # at 20 C
 LIQUID = 100.0  # kg/m3: no gas of ordinary pressure is as dense
 GAS_LIKE, WATER_LIKE = (8e-6, 3e-5), (2e-7, 2e-6)  # kinematic viscosities (m2/s): air from -50 to 150 C; liquid water
+HEAVY = 100.0  # times the fluid's density: added mass and the pressure force then change a path by under 1.5%
 UNIFORM = 0.2  # a property that varies by a smaller share of its mean is taken as constant without a word
 
 
@@ -75,13 +76,16 @@ def fluid_of(inertia: Inertia, flow: Flow) -> Fluid:
 
 def drag_parameters(inertia: Inertia, fluid: Fluid, free: Array) -> dict[str, float | Array]:
     """For the kernels. ``free`` projects out the empty directions."""
-    gravity = free @ np.asarray(inertia.gravity) * (1 - fluid.density / inertia.density)
+    has_added_mass = inertia.density < HEAVY * fluid.density if inertia.added_mass is None else inertia.added_mass
+    density = inertia.density + has_added_mass * fluid.density / 2
+    gravity = free @ np.asarray(inertia.gravity) * (inertia.density / density - fluid.density / density)
     no_free_path = isinstance(inertia.mean_free_path, Assumed) and fluid.density > LIQUID
     return {
         "gravity": gravity,
         "down": unit(gravity),
         "most_drag": 1.0 if inertia.drag == "stokes" else 1e30,
-        "density": inertia.density,
+        "density": density,
+        "beta": has_added_mass * 1.5 * fluid.density / density,
         "fluid_density": fluid.density,
         "viscosity": fluid.viscosity,
         "brownian": inertia.brownian,

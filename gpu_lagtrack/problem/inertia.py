@@ -30,6 +30,8 @@ class Inertia:
         brownian: Add molecular agitation and Cunningham's slip correction.
         temperature: Of the fluid (K), for `brownian` and for diffusion through a wall's sublayer.
         mean_free_path: Of its molecules (m), likewise. If not given: air's, or 0 in a liquid.
+        added_mass: Add that, and the force of the mean flow's pressure. Default: if the particles are under a hundred
+            times as dense as the fluid.
     """
 
     density: float
@@ -41,6 +43,7 @@ class Inertia:
     brownian: bool = False
     temperature: float = 293.15
     mean_free_path: float = AIR_FREE_PATH
+    added_mass: bool | None = None
 
     def __post_init__(self) -> None:
         for name in "density", "fluid_density", "viscosity", "temperature":

@@ -21,6 +21,7 @@ class Findings:
         self.backend: str = info["backend"]
         self.version: str = info["version"]
         self.settings: dict[str, Any] = info["settings"]
+        self.velocity_frame: str = info.get("velocity_frame", "fixed")
         self.counts = Counts(**info["counts"])
         self.cells, self.faces = self._group("cells"), self._group("faces")
         self.history, self.trajectories = self._group("history"), self._group("trajectories")

@@ -20,6 +20,7 @@ class Results(Findings):
     Attributes:
         cells, faces, history, trajectories: Dictionaries of arrays; the manual's page on output lists them.
         mesh, counts, time: The `Mesh`, the `Counts` and the clock's reading (s).
+        velocity_frame: `"fixed"`; or it says that velocities are relative to the rotating zones.
         settings, seed, backend, version: What made them.
     """
 

@@ -40,6 +40,9 @@ def summarise(loop: RunLoop) -> Results:
         "counts": dataclasses.asdict(loop.counts),
         "boundaries": {name: describe(kind) for name, kind in engine.boundaries.kinds.items()},
         "fluid": engine.spheres and engine.spheres.fluid.describe(),
+        "velocity_frame": "relative to the rotating zone that a particle is in"
+        if engine.frames.nearer.zones.shape[0] > 1
+        else "fixed",
         "sources": [emitter.name for emitter in engine.emitters],
         "probes": list(engine.problem.tally.probes) if engine.problem.tally else [],
         "mass": {

@@ -69,9 +69,21 @@ def adopt_edition(loop: RunLoop, path: Path) -> None:
         loop.begin(as_first_edition(loop.problem, identity))
 
 
+def _agrees(stored: Any, present: Any) -> bool:
+    """A class may have gained an attribute since."""
+    if isinstance(stored, dict) and isinstance(present, dict):
+        is_object = isinstance(stored.get("type"), str)
+        return (is_object or stored.keys() == present.keys()) and all(
+            _agrees(stored[k], present.get(k)) for k in stored
+        )
+    if isinstance(stored, list) and isinstance(present, list):
+        return len(stored) == len(present) and all(map(_agrees, stored, present))
+    return bool(stored == present)
+
+
 def restore(loop: RunLoop, path: Path, identity: dict[str, Any]) -> None:
     with hdf5.reading(path, "checkpoint", VERSION) as (file, info):
-        changed = [key for key, value in info["identity"].items() if identity.get(key) != value]
+        changed = [key for key, value in info["identity"].items() if not _agrees(value, identity.get(key))]
         if changed:
             raise InputError(
                 f"{path} belongs to another run: {', '.join(changed)} changed. Undo the change to resume, "

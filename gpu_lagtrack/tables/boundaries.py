@@ -1,17 +1,18 @@
 """Settle the kind of every patch and lay the result out for the trackers."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from ..base import checks
-from ..base.arrays import Array, dot, norm, unit
-from ..base.layout import BOUNDARY_FACE, RULE, Kind
+from ..base.arrays import Array
+from ..base.layout import BOUNDARY_FACE, FACING, RULE, Kind
 from ..errors import InputError
-from ..mesh.boundaries import NAMED_KINDS, Absorb, Boundary, Periodic, Rebound, Stick, Unsupported
-from ..mesh.mesh import Mesh
+from ..mesh.boundaries import NAMED_KINDS, Absorb, Boundary, Coupled, Periodic, Rebound, Stick, Unsupported
+from ..mesh.mesh import UNNAMED, Mesh
+from .pairs import couple, match
 
-MAX_PERIODIC_PAIRS = 3
 _KINDS = {"open": Kind.OPEN, "stick": Kind.STICK, "wall-function": Kind.WALL_FUNCTION}
 
 
@@ -28,6 +29,9 @@ class BoundaryTables:
         self.rules = np.zeros(len(mesh.patches), RULE.dtype)
         self.rules["restitution"] = self.rules["tangential"] = 1
         self.pairs: list[tuple[Array, Array]] = []
+        self.facing: Array = np.zeros(0, FACING.dtype)
+        self.free = self._free_directions()
+        self.flat = not np.array_equal(self.free, np.eye(3))
         for index, (name, kind) in enumerate(self.kinds.items()):
             self.faces["patch"][self.rows(name)] = index
             rule = self.rules[index]
@@ -48,10 +52,8 @@ class BoundaryTables:
             elif not isinstance(kind, Periodic):
                 rule["kind"] = _KINDS.get(kind, Kind.MIRROR)
                 rule["returns_eddies"] = inlets_return and kind == "open"
-            elif rule["kind"] != Kind.PERIODIC:
+            elif rule["kind"] not in (Kind.PERIODIC, Kind.COUPLED):
                 self._join(name, kind)
-        self.free = self._free_directions()
-        self.flat = not np.array_equal(self.free, np.eye(3))
 
     def rows(self, patch: str) -> Array:
         """The patch's places among the boundary faces."""
@@ -75,18 +77,31 @@ class BoundaryTables:
         return positions
 
     def _join(self, name: str, kind: Periodic) -> None:
-        if len(self.pairs) == MAX_PERIODIC_PAIRS:
-            raise InputError(f"Patch '{name}' starts a fourth periodic pair; the limit is three.")
-        rotation, shift, twins = _match(self.mesh, name, kind)
-        here, there = self.mesh.patches[name], self.mesh.patches[kind.partner]
-        self.faces["twin"][self.rows(name)] = self.mesh.owner[there[twins]]
-        self.faces["twin"][self.rows(kind.partner)[twins]] = self.mesh.owner[here]
+        if isinstance(kind, Coupled):
+            code, (rotation, shift, here, there) = Kind.COUPLED, couple(self.mesh, name, kind, self.free)
+            self._list_facing(name, here, there)
+            self._list_facing(kind.partner, there, here)
+        else:
+            code, (rotation, shift, twins) = Kind.PERIODIC, match(self.mesh, name, kind)
+            here, there = self.mesh.patches[name], self.mesh.patches[kind.partner]
+            self.faces["twin"][self.rows(name)] = self.mesh.owner[there[twins]]
+            self.faces["twin"][self.rows(kind.partner)[twins]] = self.mesh.owner[here]
         ways = (name, 1, rotation, shift), (kind.partner, -1, rotation.T, -rotation.T @ shift)
         for patch, turn, matrix, offset in ways:
             rule = self.rules[list(self.kinds).index(patch)]
-            rule["kind"], rule["pair"], rule["turn"] = Kind.PERIODIC, len(self.pairs), turn
+            rule["kind"], rule["pair"], rule["turn"] = code, len(self.pairs), turn
             rule["rotation"], rule["shift"] = matrix.ravel(), offset
         self.pairs.append((rotation, shift))
+
+    def _list_facing(self, patch: str, own: Array, others: Array) -> None:
+        """For each face of the patch, the faces that it may meet. A face of -1 ends each list."""
+        faces = self.mesh.patches[patch]
+        own, others = np.r_[own, faces], np.r_[others, np.full(len(faces), -1)]
+        order = np.argsort(own, kind="stable")
+        lists = np.zeros(len(own), FACING.dtype)
+        lists["face"], lists["cell"] = others[order], self.mesh.owner[others[order]]
+        self.faces["twin"][self.rows(patch)] = len(self.facing) + np.searchsorted(own[order], faces)
+        self.facing = np.concatenate([self.facing, lists])
 
     def _free_directions(self) -> Array:
         empty = [name for name, kind in self.kinds.items() if kind == "empty"]
@@ -104,7 +119,7 @@ class BoundaryTables:
 
 
 def _merge(mesh: Mesh, overrides: Mapping[str, Boundary]) -> dict[str, Boundary]:
-    kinds = dict(mesh.patch_kinds)
+    kinds, overrides = dict(mesh.patch_kinds), _without_old_names(mesh, overrides)
     for name, kind in overrides.items():
         mesh.patch(name)
         if not isinstance(kind, Stick | Absorb | Rebound | Periodic):
@@ -112,7 +127,9 @@ def _merge(mesh: Mesh, overrides: Mapping[str, Boundary]) -> dict[str, Boundary]
         kinds[name] = Rebound() if kind == "rebound" else kind
         if isinstance(kind, Periodic) and kind.partner not in overrides:
             mesh.patch(kind.partner)
-            kinds[kind.partner] = Periodic(name, kind.axis, kind.center)
+            kinds[kind.partner] = _way_back(kind, name)
+        elif isinstance(was := mesh.patch_kinds.get(name), Periodic) and was.partner not in overrides:
+            kinds.pop(was.partner, None)  # alone, it is of unknown kind
     for name, kind in kinds.items():
         if isinstance(kind, Periodic):
             other = kinds.get(kind.partner)
@@ -124,40 +141,15 @@ def _merge(mesh: Mesh, overrides: Mapping[str, Boundary]) -> dict[str, Boundary]
     return kinds
 
 
-def _match(mesh: Mesh, name: str, kind: Periodic) -> tuple[Array, Array, Array]:
-    """The rigid map from a patch onto its partner, and each face's twin."""
-    from scipy.spatial import cKDTree
-
-    here, there = mesh.patches[name], mesh.patches[kind.partner]
-    centers, normals, areas = mesh.shape.faces["center"], mesh.face_normals, mesh.face_areas
-    if len(here) == len(there):
-        middle = [np.average(centers[faces], axis=0, weights=areas[faces]) for faces in (here, there)]
-        leaving, entering = (unit(areas[faces] @ normals[faces]) for faces in (here, there))
-        tree = cKDTree(centers[there])
-        for rotation in _rotations(kind, leaving, -entering, np.array(middle) + mesh.origin):
-            shift = middle[1] - rotation @ middle[0]
-            gap, twins = tree.query(centers[here] @ rotation.T + shift)
-            opposed = dot(normals[here] @ rotation.T, normals[there[twins]]) < -1 + 1e-5
-            fitting = np.isclose(areas[here], areas[there[twins]], rtol=1e-2, atol=0)
-            if (opposed & fitting & (gap < 1e-3 * np.sqrt(areas[here]))).all() and len(np.unique(twins)) == len(here):
-                return rotation, shift, twins
-    raise InputError(
-        f"The faces of the periodic patches '{name}' ({len(here)}) and '{kind.partner}' ({len(there)}) do "
-        "not match one to one under a translation or rotation. For a rotation give its axis and center; "
-        "a non-conformal pair needs another kind, such as 'mirror'."
-    )
+def _way_back(kind: Periodic, name: str) -> Periodic:
+    if not isinstance(kind, Coupled):
+        return replace(kind, partner=name)
+    shift = None if kind.shift is None else -np.array(kind.shift)
+    return replace(kind, partner=name, shift=shift, angle=kind.angle and -kind.angle)
 
 
-def _rotations(kind: Periodic, start: Array, end: Array, middles: Array) -> list[Array]:
-    """Candidates that turn ``start`` into ``end``, the likeliest first."""
-    from scipy.spatial.transform import Rotation
-
-    axis = unit(np.cross(start, end) if kind.axis is None else np.array(kind.axis))
-    spokes = [(start, end)]
-    if kind.center is not None:
-        spokes.insert(0, (middles[0] - np.array(kind.center), middles[1] - np.array(kind.center)))
-    turns = []
-    for first, second in spokes:
-        angle = np.arctan2(axis @ np.cross(first, second), first @ second - (first @ axis) * (second @ axis))
-        turns.append(Rotation.from_rotvec(axis * angle).as_matrix())
-    return [np.eye(3), *turns] if kind.axis is None and norm(start - end) < 1e-4 else turns
+def _without_old_names(mesh: Mesh, overrides: Mapping[str, Boundary]) -> dict[str, Boundary]:
+    """Where a reader has named all of the boundary, the name for its unnamed part stands for every mirror."""
+    whole = [name for name in overrides if name not in mesh.patches and str(name).lower() == UNNAMED]
+    mirrors = {name: overrides[whole[0]] for name, kind in mesh.patch_kinds.items() if kind == "mirror" and whole}
+    return mirrors | {name: kind for name, kind in overrides.items() if name not in whole or not mirrors}

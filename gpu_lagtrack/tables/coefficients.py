@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Array, aligned_zeros, is_on_device, to_host
+from ..base.arrays import Array, aligned_zeros, cross, dot, is_on_device, norm, to_host, unit
 from ..base.constants import LAMINAR_RATE
-from ..base.layout import COEFFICIENTS, Features, Scheme
+from ..base.layout import COEFFICIENTS, ZONE, Features, Kind, Scheme
+from ..errors import InputError
 from ..mesh.gradient import Gauss, LeastSquares, Upload
 from ..mesh.mesh import Mesh
 from ..problem.flow import Flow, check_speeds
@@ -55,6 +56,8 @@ class Frame(NamedTuple):
     variation: Array
     stress: Array
     friction: Array  # of each boundary face
+    wall_velocity: Array
+    zones: Array
     inflow: Inflow | None  # on the host
 
 
@@ -75,6 +78,10 @@ class CoefficientBuilder:
         # Windows may grow where the flow is uniform, unless a tally follows the partner.
         self.stretch = features.scheme == Scheme.WINDOWED and not features.tally and not features.anisotropic
         self.notes: list[str] = list(spheres.fluid.doubts) if spheres else []
+        if spheres and spheres.drag["beta"] and not features.degree:
+            self.notes.append(
+                'The pressure force on light particles needs interpolation="linear". Here they have only added mass.'
+            )
         self.forget_operators()
 
     def forget_operators(self) -> None:
@@ -85,6 +92,7 @@ class CoefficientBuilder:
     def __call__(self, flow: Flow) -> Frame:
         """Host fields are worked out on the host, as CuPy's scattered sums differ from run to run."""
         check_speeds(flow)
+        flow = flow.in_mesh_frame()
         friction, near_walls = self.spheres.sublayer(flow) if self.spheres else (np.zeros(0, np.float32), {})
         from_device = any(map(is_on_device, flow.fields.values())) and not self.features.anisotropic
         if from_device not in self.workplaces:
@@ -106,7 +114,38 @@ class CoefficientBuilder:
         if self.spheres:
             records.view(np.int32)[:, column("walls")] = place.upload(self.spheres.wall_rows)
         stress = self._put_turbulence(records, flow, fields, place, self.stretch and not (from_device or near_walls))
-        return Frame(self.upload(records), self.upload(variation), self.upload(stress), self.upload(friction), inflow)
+        if flow.zone_numbers is not None:
+            records.view(np.int32)[:, column("zone")] = place.upload(flow.zone_numbers)
+        coefficients, variation, stress, friction, walls, zones = map(
+            self.upload, (records, variation, stress, friction, self._wall_velocity(flow), self._zones(flow))
+        )
+        return Frame(coefficients, variation, stress, friction, walls, zones, inflow)
+
+    def _wall_velocity(self, flow: Flow) -> Array:
+        """Along the walls. Only a rebound reads it."""
+        outer = flow.mesh.boundary_faces
+        if not (self.spheres and len(self.boundaries.faces_of(Kind.REBOUND))):
+            return np.zeros((0, 3))
+        velocity = (
+            np.zeros((len(outer), 3)) if flow.wall_velocity is None else np.nan_to_num(to_host(flow.wall_velocity))
+        )
+        normals = flow.mesh.face_normals[outer]
+        return np.asarray((velocity - dot(velocity, normals)[:, None] * normals) @ self.boundaries.free)
+
+    def _zones(self, flow: Flow) -> Array:
+        zones = np.zeros(1 + len(flow.rotating), ZONE.dtype)
+        for record, zone in zip(zones[1:], flow.rotating, strict=True):
+            record["spin"], record["center"] = zone.spin, np.array(zone.center) - flow.mesh.origin
+        if flow.rotating and not self.features.well_mixed:
+            raise InputError("SimplifiedLangevin does not work in a rotating zone. Use WellMixed.")
+        if flow.rotating and self.spheres:
+            if not self.features.pushed:
+                raise InputError("This run began without a rotating zone, so a later flow cannot have one.")
+            if norm(cross(unit(zones["spin"]), np.array([self.spheres.drag["down"]]))).max() > 1e-6:
+                self.notes.append(
+                    "Gravity is not along the axis of a rotating zone. It is held fixed in the mesh, as the flow is."
+                )
+        return zones
 
     def _put_turbulence(
         self, records: Array, flow: Flow, fields: dict[str, Array], place: _Workplace, stretch: bool

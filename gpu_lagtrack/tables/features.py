@@ -9,12 +9,13 @@ from ..problem.flow import Flow, FlowSeries
 from ..problem.models import WellMixed
 from ..problem.problem import SCHEMES, Problem
 from .boundaries import BoundaryTables
+from .spheres import Spheres
 
 CALM = 1e-3  # of the mean speed: turbulence below this does not count
 CALM_VOLUME = 0.1
 
 
-def features_of(problem: Problem, tables: BoundaryTables, first: Flow, falling: bool) -> Features:
+def features_of(problem: Problem, tables: BoundaryTables, first: Flow, spheres: Spheres | None) -> Features:
     well_mixed = isinstance(problem.model, WellMixed)
     for name, kind in tables.kinds.items():
         if kind == "wall-function" and well_mixed:
@@ -24,11 +25,13 @@ def features_of(problem: Problem, tables: BoundaryTables, first: Flow, falling: 
         well_mixed=well_mixed,
         turbulent=first.is_turbulent,
         flat=tables.flat,
-        periodic=bool(tables.pairs),
+        periodic=len(tables.pairs),
+        coupled=len(tables.facing) > 0,
         unsteady=isinstance(problem.flow, FlowSeries),
         tally=Tallied(0 if problem.tally is None else 1 + problem.tally.motion),
         inertial=problem.inertia is not None,
-        falling=falling,
+        falling=bool(spheres and spheres.are_falling),
+        pushed=bool(spheres and (spheres.drag["beta"] or first.rotating)),
         anisotropic=well_mixed and "stress" in first.fields,
         degree=0 if problem.interpolation == "constant" else 2 if _is_calm(first) else 1,
     )

@@ -34,7 +34,7 @@ class Frames:
         middle = (self.start + self.end) / 2
         self.past_middle = time >= middle
         has_unblended = self.build.features.anisotropic or (
-            self.build.spheres and len(self.build.spheres.sublayer.rows)
+            self.build.spheres and (len(self.build.spheres.sublayer.rows) or self.current.wall_velocity.any())
         )
         self.leg_end = middle if has_unblended and not self.past_middle else self.end
 
@@ -60,6 +60,8 @@ class Frames:
             "next_flow": self.following.coefficients,
             "stress": self.nearer.stress,
             "friction": self.nearer.friction,
+            "wall_velocity": self.nearer.wall_velocity,
+            "zones": self.nearer.zones,
             "frame_start": self.start,
             "frame_end": self.end,
         }

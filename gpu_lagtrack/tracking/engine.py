@@ -44,7 +44,7 @@ class Engine:
         first = flow[frame_before(flow, problem.start)] if isinstance(flow, FlowSeries) else flow
         self.boundaries = BoundaryTables(self.mesh, problem.boundaries, inlets_return=problem.edition > 1)
         self.spheres = spheres = Spheres(problem, problem.inertia, self.boundaries, first) if problem.inertia else None
-        features = features_of(problem, self.boundaries, first, falling=bool(spheres and spheres.are_falling))
+        features = features_of(problem, self.boundaries, first, spheres)
         threads = threads or max(1, available_cores() // team.local_size)
         self.backend = backends.create(backend, features, threads, team.local_rank if team.size > 1 else None)
         self.bytes_per_particle = sum(array.nbytes for array in empty_block(features, 1).values())
@@ -56,7 +56,7 @@ class Engine:
         builder = CoefficientBuilder(self.boundaries, problem, features, spheres, cells["size"], upload)
         self.frames = Frames(flow, first, builder, problem.start)
         ids = np.cumsum([0, *(source.count for source in problem.sources)]).tolist()
-        site = Site(first, self.frames.inflow)
+        site = Site(first.in_mesh_frame(), self.frames.inflow)
         self.emitters = [
             Emitter(source, number, ids[number], site, problem.start, features.inertial)
             for number, source in enumerate(problem.sources)
@@ -76,6 +76,7 @@ class Engine:
         self.counters = upload(np.zeros(len(Counter), np.uint64))
         arrays = {name: getattr(shape, name) for name in ("points", "corners", "faces", "first_side", "sides")}
         arrays |= {"cells": cells, "boundary": self.boundaries.faces, "rules": self.boundaries.rules}
+        arrays["facing"] = self.boundaries.facing
         self.parameters: Parameters = {
             **{name: upload(array) for name, array in arrays.items()},
             **self.tallies.parameters(),

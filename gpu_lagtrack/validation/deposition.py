@@ -149,7 +149,7 @@ def interception(bench: Bench) -> None:
     """Spheres of radius R, without inertia, touch a cylinder from within (1 + R) - 1 / (1 + R) of its axis."""
     count, flow = bench.count(2000), cylinder(128, 0.2)
     starts = np.c_[np.full(count, -10), (np.arange(count) + 0.5) / count, np.full(count, 0.5)]
-    weightless = Inertia(1e-9, viscosity=1, gravity=(0, 0, 0), drag="stokes")
+    weightless = Inertia(1e-9, viscosity=1, gravity=(0, 0, 0), drag="stokes", added_mass=False)
     for radius in 0.01, 0.1, 0.3:
         sim = bench.simulate(flow, Seeds(starts, diameter=2 * radius), inertia=weightless)
         exact = (1 + radius - 1 / (1 + radius)) / (1 - 1 / 100)  # the stream function, at the start and at the cylinder

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ..base import checks
 from ..io.files import atomic, existing
-from . import anisotropy, deposition, droplets, edges, paper, paths, steps
+from . import anisotropy, deposition, droplets, edges, machines, paper, paths, steps
 from .bench import Bench
 
 QUICK_SCALE = {"numpy": 0.005, "cpu": 0.05, "cuda": 0.05}
@@ -16,6 +16,8 @@ _FUNCTIONS: list[Callable[[Bench], None]] = [
     *(steps.layer, steps.puffs, steps.well_mixed, steps.window_cost, steps.plume),
     *(paths.vortex, paths.cavity, paths.false_hits, paths.cylinder, paths.poiseuille),
     *(edges.mirrors, edges.wedge, edges.periodic),
+    *(machines.mixer, machines.rotating_drops, machines.swirl, machines.couplings, machines.coupled_pipe),
+    *(machines.light_particles, machines.moving_wall, machines.free_surface),
     *(
         droplets.one_step,
         droplets.turbulence,

@@ -26,9 +26,15 @@ VARIANTS = {
     "flat": {"boundaries": {"zmin": "empty", "zmax": "empty"}},
     "tally": {"tally": lt.Tally(0.3, 1.7, motion=True), "decay_rate": 0.3},
     "drops": DROPS,
-    "sublayer": {"inertia": lt.Inertia(10, gravity=(0, 0, 0)), "boundaries": {"zmin": "stick", "zmax": lt.Absorb(0.1)}},
+    "sublayer": {
+        "inertia": lt.Inertia(200, gravity=(0, 0, 0)),
+        "boundaries": {"zmin": "stick", "zmax": lt.Absorb(0.1)},
+    },
     "wide spheres": {"inertia": lt.Inertia(1, viscosity=0.1), "boundaries": {"ymin": "stick", "zmin": "rebound"}},
     "absorb": {"boundaries": {"zmin": lt.Absorb(0.05)}},
+    "light": {"inertia": lt.Inertia(2, viscosity=1e-7), "boundaries": {"zmax": "rebound"}},
+    "rotating": DROPS,
+    "coupled": {"boundaries": {"xmin": lt.Coupled("xmax", shift=(4, 0.07, 0))}},
     "stress": {},
     "stress drops": DROPS,
     "unsteady stress": {},
@@ -39,13 +45,17 @@ VARIANTS = {
     "unsteady langevin": {"model": lt.SimplifiedLangevin()},
 }
 
-DIAMETERS = dict.fromkeys(("drops", "stress drops", "sublayer"), lt.LogNormal(8e-5, 1.5)) | {"wide spheres": 0.12}
+DIAMETERS = dict.fromkeys(("drops", "stress drops", "sublayer", "light", "rotating"), lt.LogNormal(8e-5, 1.5)) | {
+    "wide spheres": 0.12
+}
 
 
 def run(variant, backend, **settings):
     flow = duct((16, 6, 6))
     if variant == "laminar":
         flow = lt.Flow(flow.mesh, flow.velocity)
+    if variant == "rotating":
+        flow = flow.with_rotating([lt.RotatingZone(2, axis=(1, 0, 0), center=(0, 0.5, 0.5), extent=(1, 3))])
     if "stress" in variant:
         flow = lt.Flow(flow.mesh, flow.velocity, stress=np.outer(flow.k, [1, 0.6, 0.4, 0.1, 0, -0.3]), epsilon=0.05)
     if "unsteady" in variant:

@@ -42,6 +42,7 @@ def test_nvrtc_compiles_every_switch(architecture):
         Features(Scheme.SINGLE_STEP, turbulent=False),
         Features(Scheme.ANTICIPATING),
         Features(inertial=True, tally=2),
+        Features(inertial=True, falling=True, anisotropic=True, pushed=True, coupled=True, degree=2),
     ):
         assert compile_for(features, architecture).cubin.startswith(b"\x7fELF")
 

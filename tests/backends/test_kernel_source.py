@@ -64,7 +64,7 @@ def test_every_switch_compiles_without_a_warning(compiler, debug, monkeypatch):
         Features(Scheme.SINGLE_STEP, turbulent=False),
         Features(Scheme.ANTICIPATING),
         Features(inertial=True, tally=Tallied.MOTION),
-        Features(inertial=True, falling=True, anisotropic=True, unsteady=True),
+        Features(inertial=True, falling=True, anisotropic=True, unsteady=True, pushed=True, coupled=True),
     ):
         compile_strictly(compiler, "-O1", "-march=native", "-c", "-o", os.devnull, "-", source=host_source(features))
 

@@ -94,6 +94,10 @@ def test_med_polyhedra_match_the_same_mesh_in_fvca6(data):
             "epsilon",
         ),
         (["Velocity", "k", "omega"], "omega"),
+        (["U.water", "k.water", "epsilon.water"], "epsilon"),
+        (["U", "turbulenceProperties:k", "turbulenceProperties:omega"], "omega"),
+        (["velocity", "RANS_k", "RANS_epsilon"], "epsilon"),
+        (["velocity", "ke", "ep"], "epsilon"),
         (
             ["VelocityX", "VelocityY", "VelocityZ", "TurbulentEnergyKinetic", "TurbulentDissipationRate"],
             "omega",
@@ -105,6 +109,13 @@ def test_usual_names(tmp_path, names, scale):
     flow = lt.read_flow(write(tmp_path / "a.vtu", dict(zip(names, values, strict=True))))
     np.testing.assert_array_equal(flow.velocity, U)
     np.testing.assert_array_equal([flow.k, flow.fields[scale]], [K, 2 * K])
+
+
+def test_unknown_names_never_give_a_laminar_run_in_silence(tmp_path):
+    with pytest.warns(lt.LagtrackWarning, match="taken as laminar.*Q1, Q2"):
+        lt.read_flow(write(tmp_path / "a.vtu", {"U": U, "Q1": K, "Q2": K}))
+    with pytest.raises(lt.InputError, match=r"looks turbulent \(k\.oil\)"):
+        lt.read_flow(write(tmp_path / "a.vtu", {"U": U, "k.oil": K}))
 
 
 def test_reynolds_stresses_give_k(tmp_path):

@@ -65,7 +65,7 @@ def test_kinds_come_from_the_case(case):
         "open",
         "open",
         "mirror",
-        "mirror",
+        lt.Periodic("frontAndBack_neg"),
         "empty",
     ]
     assert case("pipeCyclic").boundaries["side1"] == lt.Periodic("side2", (1, 0, 0), (0, 0, 0))
@@ -261,13 +261,58 @@ def test_the_turbulence_model_picks_the_fields(tiny):
 
 
 def test_turbulence_is_never_dropped_silently(tiny):
-    scalar(tiny, "nut", "uniform 0.1")
-    with pytest.raises(lt.InputError, match=r"looks turbulent \(nut\)"):
-        lt.read_flow(tiny)
     put(tiny, "constant/turbulenceProperties", "simulationType RAS; RAS { RASModel SpalartAllmaras; }")
-    with pytest.raises(lt.InputError, match=r"SpalartAllmaras.* is missing"):
+    with pytest.raises(lt.InputError, match=r"SpalartAllmaras.* are missing"):
         lt.read_flow(tiny)
     assert not lt.read_flow(tiny, laminar=True).is_turbulent
+    for name, value in ("nut", 0.1), ("k", 0), ("epsilon", 0):
+        scalar(tiny, name, f"uniform {value}")
+    for fields in {}, {"k": "k", "epsilon": "epsilon"}:
+        with pytest.warns(lt.LagtrackWarning, match="eddy viscosity and the strain"):
+            flow = lt.read_flow(tiny, fields=fields)
+        np.testing.assert_allclose(0.09 * flow.k**2 / flow.epsilon, 0.1)
+
+
+def test_a_patch_is_open_by_the_flow_through_it(tiny):
+    mesh = (tiny / "constant/polyMesh/boundary").read_text()
+    (tiny / "constant/polyMesh/boundary").write_text(mesh.replace("out { type patch", "out { type wall"))
+    conditions = """in { type pressureInletOutletParSlipVelocity; value uniform (1 0 0); }
+        out { type inletOutlet; value uniform (2 0 0); }"""
+    put(tiny, "1/U", VELOCITY.replace("{}", f"{{ {conditions} }}"), "volVectorField")
+    with pytest.warns(lt.LagtrackWarning, match="'out' is of type wall"):
+        kinds = lt.read_flow(tiny).boundaries
+    assert kinds["in"] == kinds["out"] == "open"
+
+
+@pytest.mark.parametrize("rate", ["omega 3.14159265", "omega constant 30 [rpm]", "rpm 30"])
+def test_rotating_zones_are_read(tiny, rate):
+    put(tiny, "constant/polyMesh/cellZones", "2(hub { cellLabels 1(0); } rotor { cellLabels List<label> 1(1); })")
+    zones = f"a {{ cellZone rotor; origin (1 0 0); axis (0 0 2); {rate}; }} b {{ cellZone hub; active no; }}"
+    put(tiny, "constant/MRFProperties", zones)
+    relative = lt.read_flow(tiny).in_mesh_frame().velocity
+    np.testing.assert_allclose(relative, [(1, 0, 0), (2 + np.pi / 2, -np.pi / 2, 0)], atol=1e-7)
+
+
+def test_a_moving_mesh_is_refused_by_name(tiny):
+    put(tiny, "constant/dynamicMeshDict", "dynamicFvMesh dynamicMotionSolverFvMesh;")
+    with pytest.raises(lt.InputError, match=r"moving mesh .*frozen_mesh=True"):
+        lt.read_flow(tiny)
+    assert lt.read_flow(tiny, frozen_mesh=True).time == 1
+
+
+def test_a_free_surface_is_reported_and_kept_on_request(tiny):
+    scalar(tiny, "alpha.water", "nonuniform List<scalar> 2(1 0)", "0 0 0")
+    put(
+        tiny, "constant/transportProperties", "phases (water air); water { nu 1e-6; rho 1000; } air { nu 1e-5; rho 1; }"
+    )
+    with pytest.warns(lt.LagtrackWarning, match='free surface.*phase="water"'):
+        lt.read_flow(tiny)
+    for phase, speed, density in ("water", 1, 1000), ("air", 2, 1):
+        flow = lt.read_flow(tiny, phase=phase)
+        assert (flow.velocity.tolist(), flow.fields["density"].tolist()) == ([[speed, 0, 0]], [density])
+        assert flow.boundaries["free-surface"] == "mirror"
+    with pytest.raises(lt.InputError, match="no phase 'oil'"):
+        lt.read_flow(tiny, phase="oil")
 
 
 @pytest.mark.parametrize(

@@ -22,12 +22,34 @@ PLAIN = "x,y,z\n1.5,2,3\n-4,5e-1,6\n"
         "name,z,y,x\nCafé,3,2,1.5\nb,6,0.5,-4\n".encode("cp1252"),
         b"# x y z\n1.5 2 3\n# a remark\n-4   0.5 6\n",
         b"1.5,2,3\n-4,0.5,6\n",
+        b"FoamFile { class vectorField; }\n// starts\n2\n(\n(1.5 2 3)\n(-4 0.5 6)\n)\n",
         b'"Points:0","Points:1","Points:2"\n1.5,2,3\n-4,0.5,6\n',
     ],
 )
 def test_seed_tables(tmp_path, content):
     (tmp_path / "seeds.csv").write_bytes(content)
     assert lt.read_seeds(tmp_path / "seeds.csv").positions.tolist() == [[1.5, 2, 3], [-4, 0.5, 6]]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "x (m) y (m) z (mm) u (m/s) v (m/s) w (km/h) rho (kg/m3) T (K)\n1 2 3000 4 5 21.6 1.2 300 # a remark\n",
+        "# id x_m y_m z_m u v w\n7 1 2 3 4 5 6\n",
+        '"U:0","U:1","U:2","U_Magnitude","T","Points:0","Points:1","Points:2"\n4,5,6,9,300,1,2,3\n',
+        "[Name]\nPlane 1\n\n[Data]\nX [ m ], Y [ m ], Z [ m ], Velocity [ m s^-1 ], Velocity u [ m s^-1 ], "
+        "Velocity v [ m s^-1 ], Velocity w [ m s^-1 ]\n1, 2, 3, 9, 4, 5, 6\n",
+        '"Velocity[i] (m/s)","Velocity[j] (m/s)","Velocity[k] (m/s)","X (m)","Y (m)","Z (m)"\n4,5,6,1,2,3\n',
+        "name;x;y;z;u;v;w\na;1;2;3;4;5;6\nTotal;1;2;3;4;5;6\n",
+        "(( 1 2 3 4 5 6 0 300 1e-3) nozzle:1)\n",
+    ],
+)
+def test_exports_say_which_columns_were_used(tmp_path, content):
+    (tmp_path / "seeds.csv").write_text(content)
+    with pytest.warns(lt.LagtrackWarning, match="gives 1 seeds, with"):
+        seeds = lt.read_seeds(tmp_path / "seeds.csv")
+    np.testing.assert_allclose(np.c_[seeds.positions, seeds.velocity], [[1, 2, 3, 4, 5, 6]])
+    assert seeds.times is None
 
 
 def test_every_column(tmp_path):
@@ -54,7 +76,9 @@ def test_every_column(tmp_path):
         ("label,x,y,z\n#1,1,2,3\n", "Line 2 may be a remark"),
         ("x;y;z\n1,5;1.000;3\n", "one decimal mark"),
         ('x,y,z\n"1,500",2,3\n', "decimals or thousands"),
-        ("x (mm),y,z\n1,2,3\n", "'x' is in mm"),
+        ("x (furlong),y,z\n1,2,3\n", "'x' is in furlong"),
+        ("x,y,z,u,v,w,U:0,U:1,U:2\n1,2,3,4,5,6,7,8,9\n", "two columns for 'u'"),
+        ("3((1 2 3)(4 5 6))", "length"),
         ("x,y,z,diamter\n1,2,3,4\n", "Did you mean 'diameter'"),
         ("x,y,z,u\n1,2,3,4\n", "u, v and w"),
         ("x,y,z,X\n1,2,3,4\n", "two columns"),

@@ -23,6 +23,8 @@ LONG = {
     "false-hits",
     "cylinder",
     "sippola",
+    "mixer",
+    "coupled-pipe",
     "wood",
     "prairie-grass",
     "channel-stress",

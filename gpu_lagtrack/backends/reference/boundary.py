@@ -3,12 +3,23 @@
 import numpy as np
 
 from ...base.arrays import Array, dot, norm, unit
-from ...base.constants import BEYOND_EDDIES, FIRST_BOUNDARY, LEAST_HOP, LEAST_INFLOW, MOST_DEVIATIONS, MOSTLY_IN_PLANE
+from ...base.constants import (
+    BEYOND_EDDIES,
+    CARRIED,
+    CARRIED_MISS,
+    FIRST_BOUNDARY,
+    LEAST_HOP,
+    LEAST_INFLOW,
+    MOST_DEVIATIONS,
+    MOSTLY_IN_PLANE,
+    NEAR_MISS,
+)
 from ...base.exact_sums import add_at
 from ...base.float32 import single
 from ...base.layout import Kind, Scheme, State
 from ...base.philox import WALL_BLOCK, uniforms
 from .context import Context, Mode, Swarm
+from .coupling import landing_of
 from .flow import enter, fluid_velocity, has_eddies
 from .stress import times_deviations
 from .sublayer import caught_share, excess_of
@@ -38,7 +49,10 @@ def meet_boundary(p: Context, s: Swarm, i: Array) -> None:
     periodic = rule_of(p, s.link[i])["kind"] == Kind.PERIODIC
     if p.features.periodic:
         _wrap(p, s, i[periodic])
+        enter(p, s, i[periodic], p.boundary["twin"][FIRST_BOUNDARY - s.link[i[periodic]]])
     i = i[~periodic]
+    if p.features.coupled:
+        i = np.setdiff1d(i, _cross_coupling(p, s, i[rule_of(p, s.link[i])["kind"] == Kind.COUPLED]))
     rule, normal = rule_of(p, s.link[i]), _outward_normal(p, s, i)
     offset = offset_in(p, s.cell[i], s.partner[i], s.clock[i])
     ends = ends_particles(rule["kind"]) & ~((rule["returns_eddies"] == 1) & _is_returned(p, s, i, normal, offset))
@@ -88,7 +102,23 @@ def _wrap(p: Context, s: Swarm, i: Array) -> None:
     s.partner[i] += rule["shift"]
     s.position[i] += rule["shift"]
     s.turns[i, rule["pair"]] += rule["turn"]
-    enter(p, s, i, p.boundary["twin"][FIRST_BOUNDARY - s.link[i]])
+
+
+def _cross_coupling(p: Context, s: Swarm, i: Array) -> Array:
+    """Returns those for which the other side is there."""
+    rule, normal = rule_of(p, s.link[i]), _outward_normal(p, s, i)
+    mean = s.local.mean[i] + offset_in(p, s.cell[i], s.partner[i], s.clock[i])
+    mapped = dot(rule["rotation"].reshape(-1, 3, 3), s.partner[i, None]) + rule["shift"]
+    landing = landing_of(p, FIRST_BOUNDARY - s.link[i], mapped)
+    crosses = landing.gauge <= np.where(dot(mean, normal) > CARRIED * norm(mean), CARRIED_MISS, NEAR_MISS)
+    i, mapped, (point, normal, _, cell) = i[crosses], mapped[crosses], (part[crosses] for part in landing)
+    _wrap(p, s, i)
+    rest = s.position[i] - s.partner[i]
+    rest -= (2 * dot(rest, normal).clip(0) * (s.mode[i] == Mode.TRACKING))[:, None] * normal
+    s.partner[i] = mapped + p.in_plane(point - mapped)
+    s.position[i] = s.partner[i] + p.in_plane(rest)
+    enter(p, s, i, cell)
+    return i
 
 
 def _outward_normal(p: Context, s: Swarm, i: Array) -> Array:
@@ -123,6 +153,8 @@ def _reflect(p: Context, s: Swarm, i: Array, normal: Array, offset: Array) -> No
         restitution, tangential = rule["restitution"], rule["tangential"]
         turns = (rule["kind"] != Kind.REBOUND) | (dot(s.velocity[i], normal) > 0)
         s.velocity[i[turns]] = _bounce(s.velocity[i], normal, restitution, tangential)[turns]
+        dragged = turns & (rule["kind"] == Kind.REBOUND)
+        s.velocity[i[dragged]] += (1 - tangential[dragged, None]) * p.wall_velocity[FIRST_BOUNDARY - s.link[i[dragged]]]
     s.position[i] = s.partner[i] + _bounce(s.position[i] - s.partner[i], normal, restitution, tangential)
     mean = s.local.mean[i]
     tangent = unit(mean - dot(mean, normal)[:, None] * normal)

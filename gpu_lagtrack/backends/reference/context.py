@@ -49,6 +49,7 @@ class Local:
     sigma: Array
     spread: Array
     window: Array
+    zone: Array
 
     def __getitem__(self, rows: Array) -> "Local":
         return Local(*(getattr(self, field.name)[rows] for field in fields(self)))
@@ -66,7 +67,8 @@ class Swarm(SimpleNamespace):
     def __init__(self, block: dict[str, Array]) -> None:
         super().__init__(**{name: array.T for name, array in block.items()})
         n = len(self.id)
-        self.partner, self.target, self.offset, self.ramp = np.zeros((4, n, 3))
+        self.partner, self.target, self.offset, self.ramp, self.push = np.zeros((5, n, 3))
+        self.slip_acceleration = np.zeros(n, np.float32)
         self.window_start, self.window_end, self.nearest, self.fraction, self.reach, self.span = np.zeros((6, n))
         self.link, self.corner, self.stalls, self.fruitless_hops, self.substeps = np.zeros((5, n), np.int64)
         self.mode = np.full(n, Mode.RESTING)

@@ -15,7 +15,7 @@ from .stress import principal
 def _slip(p: Context, s: Swarm, i: Array) -> tuple[Array, Array]:
     """The fluid seen less the particle; and the velocity that drag and gravity have yet to add."""
     slip = single(fluid_velocity(p, s, i, s.offset[i]) - s.velocity[i])
-    return slip, slip + (single(s.stokes[i]) / s.drag[i])[:, None] * single(p.gravity)
+    return slip, slip + (single(s.stokes[i]) / s.drag[i])[:, None] * single(p.gravity + s.push[i])
 
 
 def _unfollowed_share(s: Swarm, i: Array) -> Array:
@@ -25,8 +25,11 @@ def _unfollowed_share(s: Swarm, i: Array) -> Array:
 
 
 def measure_drag(p: Context, s: Swarm, i: Array) -> None:
-    settled = s.settling[i] ** 2 + 3 * s.local.sigma[i] * s.local.sigma[i] * _unfollowed_share(s, i)
-    s.drag[i] = drag_factor(p, norm(_slip(p, s, i)[0]) * s.reynolds_per_speed[i])
+    s.drag[i], settling = drag_factor(p, norm(_slip(p, s, i)[0]) * s.reynolds_per_speed[i]), s.settling[i]
+    if p.features.pushed:
+        linear = s.slip_acceleration[i] * single(s.stokes[i])
+        settling = linear / np.sqrt(s.drag[i] * drag_factor(p, linear / s.drag[i] * s.reynolds_per_speed[i]))
+    settled = settling**2 + 3 * s.local.sigma[i] * s.local.sigma[i] * _unfollowed_share(s, i)
     s.settled_drag[i] = drag_factor(p, np.sqrt(settled) * s.reynolds_per_speed[i])
 
 
@@ -124,7 +127,7 @@ def inertial_step(
     """
     drag, follows = _drag_over(p, s, i, h), follows_mean(p, s.local.rate[i])
     a = decay_of(h * (1 / s.stokes[i]) * drag)
-    terminal = s.local.mean[i] + s.offset[i] + (s.stokes[i] * (1 / drag))[:, None] * p.gravity
+    terminal = s.local.mean[i] + s.offset[i] + (s.stokes[i] * (1 / drag))[:, None] * (p.gravity + s.push[i])
     step, start = _Step(p, s, i, h, a), np.array([u.T, (s.velocity[i] - terminal).T])
     noise = None if noise is None else noise[:, [0, 2, 1]].transpose(1, 2, 0)
     end = (

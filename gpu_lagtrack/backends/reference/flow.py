@@ -4,7 +4,7 @@ from dataclasses import fields
 
 import numpy as np
 
-from ...base.arrays import Array
+from ...base.arrays import Array, cross
 from ...base.constants import LAMINAR_RATE, MOST_DEVIATIONS, WINDOWS_PER_FRAME
 from ...base.float32 import single
 from .context import Context, Local, Swarm
@@ -30,6 +30,7 @@ def local_flow(p: Context, cells: Array, time: Array) -> Local:
         (1 - to) * a.sigma + to * b.sigma,
         a.spread,
         np.minimum(np.minimum(a.window, b.window), np.float32(span / WINDOWS_PER_FRAME)),
+        a.zone,
     )
 
 
@@ -64,8 +65,15 @@ def remap(p: Context, fluctuation: Array, old: Local, new: Local) -> Array:
     return np.where(has_eddies(new.rate)[:, None], kept, 0)
 
 
+def zone_velocity(p: Context, zones: Array, points: Array) -> Array:
+    return cross(p.zones["spin"][zones], points - p.zones["center"][zones])
+
+
 def adopt(p: Context, s: Swarm, i: Array, new: Local) -> None:
     s.fluctuation[i] = remap(p, s.fluctuation[i], s.local[i], new)
+    if p.features.pushed:
+        change = zone_velocity(p, s.local.zone[i], s.partner[i]) - zone_velocity(p, new.zone, s.partner[i])
+        s.velocity[i] += p.in_plane(change)
     s.local[i] = new
 
 

@@ -19,11 +19,11 @@ def _variation_at(records: Array, arm: Array) -> Array:
     return np.asarray(dot(gradient, arm) + dot(curvature[..., :3], squares) + dot(curvature[..., 3:], products))
 
 
-def _arm_to(p: Context, cells: Array, points: Array) -> Array:
+def arm_to(p: Context, cells: Array, points: Array) -> Array:
     return np.asarray(points - p.cells["anchor"][cells], p.real)
 
 
-def _offset_at(p: Context, cells: Array, arm: Array, clock: Array, delay: Array) -> Array:
+def offset_at(p: Context, cells: Array, arm: Array, clock: Array, delay: Array) -> Array:
     now = _variation_at(p.variation[cells], arm)
     if not p.features.unsteady:
         return now
@@ -38,7 +38,7 @@ def offset_in(p: Context, cells: Array, points: Array, clock: Array) -> Array:
     """The mean velocity at some points, less that at their cells' anchors."""
     if not p.features.degree:
         return np.zeros_like(points)
-    return _offset_at(p, cells, _arm_to(p, cells, points), clock, np.zeros(len(cells), p.real)).astype(np.float64)
+    return offset_at(p, cells, arm_to(p, cells, points), clock, np.zeros(len(cells), p.real)).astype(np.float64)
 
 
 def longest_substep(p: Context, cells: Array) -> Array:
@@ -60,11 +60,11 @@ def _share_inside(record: Array, start: Array, segment: Array, slides: Array) ->
 def take_mean_from_middle(p: Context, s: Swarm, i: Array, carry: Array) -> None:
     """Of the partner's segment. ``carry`` is how far the target moves for each unit of mean velocity."""
     cells, record, slides = s.cell[i], p.cells[s.cell[i]], s.mode[i] == Mode.UNSPLIT
-    start, first_segment = _arm_to(p, cells, s.partner[i]), (s.target[i] - s.partner[i]).astype(p.real)
+    start, first_segment = arm_to(p, cells, s.partner[i]), (s.target[i] - s.partner[i]).astype(p.real)
     offset = first_offset = s.offset[i].astype(p.real)
     for _ in range(CURVED_TRIES if p.features.degree == 2 else SLOPED_TRIES):
         segment = first_segment + carry.astype(p.real)[:, None] * (offset - first_offset)
         half = (0.5 * _share_inside(record, start, segment, slides)).astype(p.real)
-        offset = _offset_at(p, cells, start + half[:, None] * segment, s.clock[i], half * s.span[i].astype(p.real))
+        offset = offset_at(p, cells, start + half[:, None] * segment, s.clock[i], half * s.span[i].astype(p.real))
     s.target[i] += carry[:, None] * (offset - s.offset[i])
     s.offset[i], s.ramp[i] = offset, 2 * (offset - first_offset)

@@ -27,7 +27,7 @@ from ...base.constants import (
 from ...base.float32 import single
 from ...base.layout import Counter, Scheme, State, Tallied
 from ...base.philox import normals
-from . import contact, crossing, drag, droplet, tally, variation
+from . import contact, crossing, drag, droplet, forces, tally, variation
 from .boundary import ends_particles, finish, meet_boundary, rule_of
 from .context import Context, Mode, Swarm
 from .flow import enter, follows_mean, freeze, local_flow
@@ -104,6 +104,9 @@ def move(p: Context, s: Swarm, i: Array, h: Array, noise: Array | None, commit: 
     follows = follows_mean(p, s.local.rate[i])
     mean, unfollowed, carry = s.local.mean[i] + s.offset[i], s.offset[i] * ~follows, h
     u = s.fluctuation[i] - unfollowed
+    if p.features.pushed and commit:  # again, for the middle of the sub-step
+        middle = s.partner[i] + (0.5 * s.fraction[i, None]) * (s.target[i] - s.partner[i])
+        forces.set_push(p, s, i, middle, 0.5 * h, droplet.inertial_step(p, s, i, u, h, None, True)[0][2])
     if p.features.inertial:
         (u, velocity, average), share = droplet.inertial_step(p, s, i, u, h, noise, commit)
         displacement, carry = h[:, None] * average, h * share
@@ -126,11 +129,15 @@ def move(p: Context, s: Swarm, i: Array, h: Array, noise: Array | None, commit: 
 def aim(p: Context, s: Swarm, i: Array, noise: Array | None) -> None:
     """At the particle's position at the end of the span: its mean one, unless there is ``noise``."""
     s.offset[i] = variation.offset_in(p, s.cell[i], s.partner[i], s.clock[i])
+    if p.features.pushed:
+        forces.set_push(p, s, i, s.partner[i], np.zeros(len(i)), s.velocity[i])
     if p.features.inertial:
         droplet.measure_drag(p, s, i)
     if p.features.inertial and p.features.scheme == Scheme.WINDOWED:
         s.window_end[i] = np.minimum(s.window_end[i], after(s.clock[i], droplet.inertial_window(p, s, i)))
     s.span[i] = s.window_end[i] - s.clock[i]
+    if p.features.pushed and p.features.scheme != Scheme.SINGLE_STEP:
+        s.span[i] = np.minimum(s.span[i], at_least_a_tick(s.clock[i], forces.longest_in_zone(p, s, i)))
     follows_variation = p.features.degree and p.features.scheme != Scheme.SINGLE_STEP
     if follows_variation:
         longest = variation.longest_substep(p, s.cell[i])

@@ -16,11 +16,12 @@ from ...errors import InputError, warn
 from ...io.files import blaming, existing, read_text
 from ...io.readers import read_flow, read_series
 from ...io.seeds.file import seeds_and_remark
-from ...mesh.boundaries import Absorb, Boundary, Periodic, Rebound, Stick
+from ...mesh.boundaries import Absorb, Boundary, Coupled, Periodic, Rebound, Stick
 from ...mesh.mesh import Mesh
 from ...problem.flow import Flow, FlowSeries
 from ...problem.inertia import Inertia
 from ...problem.models import SimplifiedLangevin, WellMixed
+from ...problem.rotation import RotatingZone
 from ...problem.sizes import LogNormal, RosinRammler, SizeList
 from ...problem.sources import BoxSource, PatchSource, PointSource, Source, SphereSource, VolumeSource
 from ...problem.surface_layer import graded_box
@@ -42,6 +43,7 @@ BOUNDARIES: dict[str, Callable[..., Boundary]] = {
     "absorb": Absorb,
     "rebound": Rebound,
     "periodic": Periodic,
+    "coupled": Coupled,
 }
 FIRST_HEIGHT = 0.5  # m, of a surface layer's mesh: three cells up to the height of a nose
 SIZES = {"list": SizeList, "log-normal": LogNormal, "rosin-rammler": RosinRammler}
@@ -112,7 +114,12 @@ class Case:
         mesh = flow.mesh
         for patch in self.tables.patches:
             mesh = _with_patch(mesh, patch)
-        return flow if mesh is flow.mesh else flow.with_mesh(mesh)
+        flow = flow if mesh is flow.mesh else flow.with_mesh(mesh)
+        zones = [
+            RotatingZone(zone.omega or (zone.rpm or 0) * np.pi / 30, **zone.given("omega", "rpm"))
+            for zone in self.tables.rotating
+        ]
+        return flow.with_rotating(zones) if zones else flow
 
     def _source(self, number: int, table: SourceTable) -> Source:
         given = table.given("type", "file")

@@ -91,12 +91,29 @@ class PatchTable(Table):
     normal: Vector | None = None
 
 
+class RotatingTable(Table):
+    omega: Number | None = None
+    rpm: Number | None = None
+    axis: Vector | None = None
+    center: Vector | None = None
+    radius: Positive | None = None
+    extent: Annotated[list[Number], Field(min_length=2, max_length=2)] | None = None
+    relative: bool | None = None
+
+    @model_validator(mode="after")
+    def _check_rate(self) -> "RotatingTable":
+        if (self.omega is None) == (self.rpm is None):
+            raise ValueError("give either omega or rpm")
+        return self
+
+
 class BoundaryTable(TypedTable):
     KEYS = {
         "rebound": ("", "restitution tangential"),
         "stick": ("", "sublayer"),
         "absorb": ("velocity", ""),
         "periodic": ("partner", "axis center"),
+        "coupled": ("partner", "axis center shift angle"),
     } | dict.fromkeys(("mirror", "open", "empty", "wall-function"), ("", ""))
     restitution: Number | None = None
     tangential: Number | None = None
@@ -105,6 +122,8 @@ class BoundaryTable(TypedTable):
     partner: str | None = None
     axis: Vector | None = None
     center: Vector | None = None
+    shift: Vector | None = None
+    angle: Number | None = None
 
 
 class ModelTable(TypedTable):
@@ -129,6 +148,7 @@ class InertiaTable(Table):
     brownian: bool | None = None
     temperature: Positive | None = None
     mean_free_path: Number | None = None
+    added_mass: bool | None = None
 
 
 class DiameterTable(TypedTable):
@@ -226,6 +246,7 @@ def _boundary_table(value: Any) -> Any:
 class CaseFile(Table):
     flow: FlowTable
     patches: Annotated[list[PatchTable], BeforeValidator(_as_list)] = []
+    rotating: Annotated[list[RotatingTable], BeforeValidator(_as_list)] = []
     boundaries: dict[str, Annotated[BoundaryTable, BeforeValidator(_boundary_table)]] = {}
     model: ModelTable = ModelTable()
     inertia: InertiaTable | None = None

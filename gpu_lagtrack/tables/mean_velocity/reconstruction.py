@@ -4,6 +4,7 @@ import numpy as np
 
 from ...base.arrays import Array, dot, norm, rotate, sum_by, to_host
 from ...problem.flow import Flow
+from ...problem.rotation import frame_velocity
 from ..boundaries import BoundaryTables
 from .cell_fit import Fit, Polynomials
 from .faces import FaceFlow
@@ -20,6 +21,19 @@ RESOLVED = 0.5  # of the wall cell's speed: a profile that points nearer than th
 NO_FLUX = 1e-6  # of the speed: what six digits in a file leave of a flux that is zero
 
 
+def _turning(flow: Flow) -> tuple[Array | float, Array | float, Array | float]:
+    """The zones' own velocity in the cells and on the boundary faces, and its gradient."""
+    if flow.zone_numbers is None:
+        return 0.0, 0.0, 0.0
+    mesh, zones, numbers = flow.mesh, flow.rotating, flow.zone_numbers
+    spins = np.array([np.zeros(3), *(zone.spin for zone in zones)])
+    return (
+        frame_velocity(zones, numbers, mesh.cell_centers),
+        frame_velocity(zones, numbers[mesh.owner[mesh.boundary_faces]], mesh.face_centers[mesh.boundary_faces]),
+        np.cross(np.eye(3), spins[:, None])[numbers],
+    )
+
+
 class Reconstruction:
     """``notes`` collects what the user should be told."""
 
@@ -32,14 +46,18 @@ class Reconstruction:
         stencil, mesh = self.stencil, self.mesh
         velocity = rotate(stencil.free, to_host(flow.velocity))
         self.speed = norm(velocity)
-        gradient = first_gradients(stencil, velocity)
+        # Neighbours in different zones agree on the absolute velocity, so the gradients are taken from that.
+        turning, turning_walls, spin = _turning(flow)
+        gradient = first_gradients(stencil, velocity + turning) - spin
         faces = FaceFlow(stencil, velocity, gradient)
         arm = mesh.shape.faces["center"][mesh.boundary_faces] - mesh.local_centers[self.wall_cells]
         self.at_walls = velocity[self.wall_cells] + rotate(gradient[self.wall_cells], arm)  # from the inside
         given = self._usable_flux(flow, faces)
         closed = self._closed_by_velocity(faces, gradient) if given is None else self._closed_by_flux(given)
         walls = self._resolved_walls(flow, velocity, faces, closed)
-        changed = add_walls(stencil, velocity, gradient, walls)
+        gradient += spin
+        changed = add_walls(stencil, velocity + turning, gradient, walls + turning_walls)
+        gradient -= spin
         faces.update(
             velocity, gradient, np.union1d(stencil.sides(changed)[1], np.flatnonzero(stencil.behind >= mesh.n_cells))
         )

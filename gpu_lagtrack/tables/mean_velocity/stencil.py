@@ -26,7 +26,7 @@ class Stencil:
         self.patch_names = list(mesh.patches)
         self.patch = boundaries.faces["patch"]  # of each boundary face
         self.is_empty = np.array([kind == "empty" for kind in boundaries.kinds.values()])[self.patch]
-        self.is_wall = ~periodic & (rules["kind"] != Kind.OPEN) & ~self.is_empty
+        self.is_wall = ~periodic & ~np.isin(rules["kind"], (Kind.OPEN, Kind.COUPLED)) & ~self.is_empty
         self.from_frame = np.concatenate([self._frames(part) for part in chunks(mesh.n_cells, CHUNK)])
         self.to_frame = inverse_and_determinant(self.from_frame)[0]
 

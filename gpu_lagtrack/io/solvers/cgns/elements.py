@@ -81,8 +81,7 @@ class Elements:
     def __init__(self, sections: list[Section], points: Array) -> None:
         self.sections = sorted(sections, key=lambda section: section.numbers[:1].tolist())
         self.numbers, self.types, self.counts, self.entries = (
-            np.concatenate([section[column] for section in self.sections])
-            for column in range(1, 5)
+            np.concatenate([section[column] for section in self.sections]) for column in range(1, 5)
         )
         self.offsets, self.points = offsets_of(self.counts), points
 

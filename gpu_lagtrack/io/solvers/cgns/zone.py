@@ -83,7 +83,11 @@ class Zone:
                 numbers = np.arange(numbers[0], min(numbers[1], max(self.elements.numbers[-1], *self.shape)) + 1)
             if location == "Vertex" and given.name.startswith("Point"):
                 own = [section for section in self.elements.sections if section.name == condition.name]
-                piece = self.elements.piece("", self.elements.rows(own[0].numbers)) if own else self._faces_among(numbers - 1)
+                piece = (
+                    self.elements.piece("", self.elements.rows(own[0].numbers))
+                    if own
+                    else self._faces_among(numbers - 1)
+                )
             else:
                 piece = self.elements.piece("", self.elements.rows(numbers))
         piece.name, kind = condition.name, condition.text()
