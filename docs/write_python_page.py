@@ -29,7 +29,7 @@ SECTIONS = {
         ["PointSource", "VolumeSource", "BoxSource", "SphereSource", "PatchSource", "Seeds", "read_seeds", "Release"],
         "",
     )
-    | dict.fromkeys(["SizeList", "LogNormal", "RosinRammler"], ""),
+    | dict.fromkeys(["RateTable", "read_rates", "SizeList", "LogNormal", "RosinRammler"], ""),
     "Physics": dict.fromkeys(
         ["WellMixed", "SimplifiedLangevin", "Inertia", "Stick", "Absorb", "Rebound", "Periodic", "Coupled"], ""
     ),
@@ -45,8 +45,8 @@ SECTIONS = {
     "Results": {
         "open_results": "",
         "Results": "concentration probes patch_mass deposition mass_balance residence_times mean_residence_time "
-        "collection_efficiency particles plot save",
-        "Plots": "concentration trajectories moments residence_times probes efficiency",
+        "collection_efficiency particles plot table to_pyvista report save",
+        "Plots": "concentration above_ground deposit trajectories moments residence_times probes efficiency",
     },
 }
 ERRORS = ["LagtrackError", "InputError", "BackendError", "LostParticlesError", "InterruptedRunError", "LagtrackWarning"]

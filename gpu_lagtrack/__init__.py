@@ -34,12 +34,15 @@ if TYPE_CHECKING:
     )
     from .io.readers import read_flow, read_mesh, read_series
     from .io.seeds.file import read_seeds
+    from .io.seeds.rates import read_rates
     from .mesh.boundaries import Absorb, Coupled, Periodic, Rebound, Stick
     from .mesh.mesh import Mesh
-    from .problem.flow import Flow, FlowSeries
+    from .problem.flow import Flow
     from .problem.inertia import Inertia
     from .problem.models import SimplifiedLangevin, WellMixed
+    from .problem.rates import RateTable
     from .problem.rotation import RotatingZone
+    from .problem.series import FlowSeries
     from .problem.sizes import LogNormal, RosinRammler, SizeList
     from .problem.sources import BoxSource, PatchSource, PointSource, Seeds, SphereSource, VolumeSource
     from .problem.tally import Tally
@@ -71,6 +74,7 @@ __all__ = [
     "PatchSource",
     "Periodic",
     "PointSource",
+    "RateTable",
     "Rebound",
     "Results",
     "RosinRammler",
@@ -89,6 +93,7 @@ __all__ = [
     "open_results",
     "read_flow",
     "read_mesh",
+    "read_rates",
     "read_seeds",
     "read_series",
     "run_case",
@@ -97,9 +102,9 @@ __all__ = [
 
 # The modules that define those names, lightest first. Each is imported when a name first needs it.
 _MODULES = (
-    "version base.resources errors mesh.boundaries mesh.mesh problem.flow problem.models problem.sizes "
-    "problem.inertia problem.sources problem.tally tracking.particles results.results simulation "
-    "io.seeds.file io.readers study.runner study.case.loader"
+    "version base.resources errors mesh.boundaries mesh.mesh problem.flow problem.series problem.rates problem.models "
+    "problem.sizes problem.inertia problem.sources problem.tally tracking.particles results.results "
+    "simulation io.seeds.rates io.seeds.file io.readers study.runner study.case.loader"
 )
 
 

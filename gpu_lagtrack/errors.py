@@ -2,7 +2,9 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 
 class LagtrackError(Exception):
@@ -33,7 +35,23 @@ class LagtrackWarning(UserWarning):
     """The run goes on, under an assumption that the user should know of."""
 
 
+_NOTES: ContextVar[list[str] | None] = ContextVar("notes", default=None)
+
+
+@contextmanager
+def noting() -> Iterator[list[str]]:
+    """Collects the warnings that are given meanwhile, whether or not they are shown."""
+    notes: list[str] = []
+    token = _NOTES.set(notes)
+    try:
+        yield notes
+    finally:
+        _NOTES.reset(token)
+
+
 def warn(message: str) -> None:
+    if (notes := _NOTES.get()) is not None:
+        notes.append(message)
     warnings.warn(message, LagtrackWarning, stacklevel=3)
 
 

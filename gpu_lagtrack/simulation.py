@@ -10,10 +10,12 @@ from .base.ranks import Team
 from .base.stops import deferred_ctrl_c, never
 from .errors import InputError, warn
 from .mesh.boundaries import Boundary, plain_kinds
-from .problem.flow import Flow, FlowSeries, check_same_mesh
+from .problem.backward import reversed_flow, reversed_problem
+from .problem.flow import Flow, check_same_mesh
 from .problem.inertia import Inertia
 from .problem.models import Model, WellMixed
 from .problem.problem import Problem
+from .problem.series import FlowSeries
 from .problem.sources import Source
 from .problem.tally import Tally
 from .results.results import Results
@@ -35,6 +37,8 @@ class Simulation:
         scheme: `"windowed"`, or one of the paper's: `"cell-to-cell"`, `"single-step"`, `"anticipating"`.
         interpolation: Of the mean velocity. `"linear"`, the default for `windowed`, varies inside each cell,
             conserves mass and respects walls. `"constant"`, the default for the paper's schemes, is the cell's value.
+        backward: The sources are receptors, and the tally maps what each cell gives them. Time still counts up from
+            `start`, and an unsteady flow runs from its last time to its first.
         seed: Of the random streams. With a particle's id it decides the whole trajectory.
         backend: `"cuda"`, `"cpu"` or `"numpy"`; `"auto"` takes the first of them that works.
         threads: For `cpu`. Default: the cores, shared among the ranks.
@@ -43,7 +47,7 @@ class Simulation:
         inertia: An `Inertia` for droplets or dust. Without it the particles are tracers.
         decay_rate: First-order loss of mass (1/s).
         tally: A `Tally`, for concentrations. Boundaries are always tallied.
-        trajectories: How many particles' positions are kept at each sample.
+        trajectories: How many particles' paths are recorded.
         keep_finished: Keep the last state of the particles that end, for `finished`.
         max_lost: The run stops when more particles than this cannot be tracked.
         batch_size: Particles in memory at once. Default: all.
@@ -72,6 +76,7 @@ class Simulation:
         max_lost: int = 10,
         batch_size: int | None = None,
         comm: Any = None,
+        backward: bool = False,
     ) -> None:
         if start is None:
             start = flow.times[0] if isinstance(flow, FlowSeries) else 0.0
@@ -99,10 +104,11 @@ class Simulation:
             max_lost=checks.whole("max_lost", max_lost, 0),
             batch_size=None if batch_size is None else checks.whole("batch_size", batch_size),
         )
-        self._loop = RunLoop(problem, options, Team(comm))
+        self._loop = RunLoop(reversed_problem(problem) if backward else problem, options, Team(comm))
         self._flow, self._flow_replaced = flow, False
         if (unknown := self._loop.engine.boundaries.unknown) and self._loop.team.rank == 0:
-            warn(f"Patches of unknown kind are mirrors: {', '.join(unknown)}. Set boundaries to change that.")
+            self._loop.notes.append(f"Patches of unknown kind are mirrors: {', '.join(unknown)}.")
+            warn(f"{self._loop.notes[-1]} Set boundaries to change that.")
 
     @property
     def flow(self) -> Flow | FlowSeries:
@@ -174,7 +180,7 @@ class Simulation:
         if isinstance(self._flow, FlowSeries) or self._loop.options.batch_size is not None:
             raise InputError("set_flow needs a simulation that began with one Flow and runs without batch_size.")
         check_same_mesh(flow, self._loop.engine.mesh, "The new flow")
-        self._loop.replace_flow(flow)
+        self._loop.replace_flow(reversed_flow(flow) if self._loop.problem.backward else flow)
         self._flow, self._flow_replaced = flow, True
 
     def replay(self, particle_id: int) -> Array:

@@ -4,6 +4,7 @@
 #include "coupling.h"
 #include "lanes.h"
 #include "layout.h"
+#include "paths.h"
 #include "philox.h"
 #include "platform.h"
 #include "sublayer.h"
@@ -33,6 +34,7 @@ LT_INLINE void end_particle(const Parameters& p, const Particles& particles, Lan
 LT_INLINE void finish(const Parameters& p, const Particles& particles, Lanes& s, int i, int state) {
   end_particle(p, particles, s, i, state);
   s.position.set(i, s.partner[i]);
+  if constexpr (LT_RECORDING) record_point(p, particles, s.index[i], s.clock[i], s.position[i]);
   tally_exit(p, particles, s, i, boundary_of(s.link[i]));
 }
 

@@ -88,7 +88,8 @@ struct alignas(LANES > 1 ? CACHE_LINE : alignof(double)) Lanes {
   int stalls[LANES];          // negligible sub-steps in a row
   int fruitless_hops[LANES];  // since this final track last gained ground
   int substeps[LANES];        // in this window
-  int clear[LANES];           // whether the planes settled the exit
+  int is_recorded[LANES];
+  int clear[LANES];  // whether the planes settled the exit
 };
 
 LT_INLINE bool takes_time(const Lanes& s, int i) { return s.mode[i] <= UNSPLIT; }

@@ -112,11 +112,12 @@ LT_INLINE bool turn(const Parameters& p, const Particles& particles, Lanes& s) {
     if (LT_INERTIAL && may_diffuse_to_wall(s, 0)) diffuse_to_wall(p, particles, s, 0);
   }
   move_partner(s, 0);
+  if (LT_RECORDING && is_recording(s, 0)) record_partner(p, particles, s, 0);
   if (s.link[0] <= FIRST_BOUNDARY) meet_boundary(p, particles, s, 0);
   enter(s, 0);
   if (s.link[0] >= 0 || (LT_UNSTEADY && !FREEZES)) {
-    const Records<InMemory> records = records_of(p, s.cell[0]);
-    adopt(p, s, 0, records, local_flow(p, records, s.clock[0]));
+    const Records<InMemory> own = records_of(p, s.cell[0]);
+    adopt(p, s, 0, own, local_flow(p, own, s.clock[0]));
   }
   shorten_window(s, 0);
   review_window(s, 0);

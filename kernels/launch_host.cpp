@@ -203,6 +203,10 @@ class Batch {
         diffuse_to_wall(p, particles, s, i);
     }
     LT_EACH(move_partner(s, i));
+    if constexpr (LT_RECORDING) {
+      for (int i : LT_WHERE(is_recording(s, i)))
+        record_partner(p, particles, s, i);
+    }
 
     for (int i : outer)
       meet_boundary(p, particles, s, i);

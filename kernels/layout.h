@@ -19,6 +19,7 @@
 #define LT_FALLING 0
 #define LT_PUSHED 0
 #define LT_ANISOTROPIC 0
+#define LT_RECORDING 0
 #define LT_DEGREE 1
 #endif
 
@@ -96,6 +97,7 @@ constexpr double OFF_OUTLINE = 1.000001;
 constexpr double NEAR_MISS = 1.1;
 constexpr double CARRIED_MISS = 3.0;
 constexpr double CARRIED = 0.3;
+constexpr int PATH_COLUMNS = 4;
 constexpr int NO_WALLS = 0;
 constexpr double NEGLIGIBLE_DIAMETER = 0.002;
 constexpr double UNLIKELY = 23.0;
@@ -275,6 +277,8 @@ struct Parameters {
   const Zone* zones;
   const double* wall_velocity;  // of each boundary face, if some wall is a rebound
   const double* size_edges;
+  double* paths;  // see paths.h
+  i64* path_points;  // that each has had
   u64* counters;
   u64* low;  // tallies are 128-bit integers, in two arrays
   u64* high;
@@ -294,6 +298,7 @@ struct Parameters {
   double per_time;
   double per_speed;
   i64 source_stride;  // 0 unless sources are tallied apart
+  i64 path_stride;  // between the ids whose paths are recorded
   i64 exits_at;  // where each tally starts
   i64 ages_at;
   i64 sizes_at;
@@ -313,6 +318,9 @@ struct Parameters {
   float ringing;  // RINGING, but for a run of the first edition
   int brownian;
   int size_classes;
+  int path_count;
+  int path_segments;  // a power of two
+  int path_width;
   int budget;  // turns of one particle in one launch
   int patience;  // fruitless hops before a particle counts as lost
   int shared;  // whether other threads add to the tallies
@@ -400,7 +408,7 @@ static_assert(LT_OFFSET(Particles, diameter) == 96);
 static_assert(LT_OFFSET(Particles, turns) == 104);
 static_assert(LT_OFFSET(Particles, paused) == 112);
 static_assert(LT_OFFSET(Particles, goal) == 120);
-static_assert(sizeof(Parameters) == 544);
+static_assert(sizeof(Parameters) == 584);
 static_assert(LT_OFFSET(Parameters, cells) == 0);
 static_assert(LT_OFFSET(Parameters, faces) == 8);
 static_assert(LT_OFFSET(Parameters, sides) == 16);
@@ -420,44 +428,50 @@ static_assert(LT_OFFSET(Parameters, facing) == 120);
 static_assert(LT_OFFSET(Parameters, zones) == 128);
 static_assert(LT_OFFSET(Parameters, wall_velocity) == 136);
 static_assert(LT_OFFSET(Parameters, size_edges) == 144);
-static_assert(LT_OFFSET(Parameters, counters) == 152);
-static_assert(LT_OFFSET(Parameters, low) == 160);
-static_assert(LT_OFFSET(Parameters, high) == 168);
-static_assert(LT_OFFSET(Parameters, seed) == 176);
-static_assert(LT_OFFSET(Parameters, origin) == 184);
-static_assert(LT_OFFSET(Parameters, dt) == 192);
-static_assert(LT_OFFSET(Parameters, until) == 200);
-static_assert(LT_OFFSET(Parameters, frame_start) == 208);
-static_assert(LT_OFFSET(Parameters, frame_end) == 216);
-static_assert(LT_OFFSET(Parameters, tolerance) == 224);
-static_assert(LT_OFFSET(Parameters, free) == 232);
-static_assert(LT_OFFSET(Parameters, c0) == 304);
-static_assert(LT_OFFSET(Parameters, decay) == 312);
-static_assert(LT_OFFSET(Parameters, tally_start) == 320);
-static_assert(LT_OFFSET(Parameters, tally_end) == 328);
-static_assert(LT_OFFSET(Parameters, per_mass) == 336);
-static_assert(LT_OFFSET(Parameters, per_time) == 344);
-static_assert(LT_OFFSET(Parameters, per_speed) == 352);
-static_assert(LT_OFFSET(Parameters, source_stride) == 360);
-static_assert(LT_OFFSET(Parameters, exits_at) == 368);
-static_assert(LT_OFFSET(Parameters, ages_at) == 376);
-static_assert(LT_OFFSET(Parameters, sizes_at) == 384);
-static_assert(LT_OFFSET(Parameters, decayed_at) == 392);
-static_assert(LT_OFFSET(Parameters, expected_at) == 400);
-static_assert(LT_OFFSET(Parameters, bounces_at) == 408);
-static_assert(LT_OFFSET(Parameters, gravity) == 416);
-static_assert(LT_OFFSET(Parameters, down) == 440);
-static_assert(LT_OFFSET(Parameters, density) == 464);
-static_assert(LT_OFFSET(Parameters, beta) == 472);
-static_assert(LT_OFFSET(Parameters, fluid_density) == 480);
-static_assert(LT_OFFSET(Parameters, viscosity) == 488);
-static_assert(LT_OFFSET(Parameters, thermal_energy) == 496);
-static_assert(LT_OFFSET(Parameters, mean_free_path) == 504);
-static_assert(LT_OFFSET(Parameters, most_drag) == 512);
-static_assert(LT_OFFSET(Parameters, most_hidden) == 516);
-static_assert(LT_OFFSET(Parameters, ringing) == 520);
-static_assert(LT_OFFSET(Parameters, brownian) == 524);
-static_assert(LT_OFFSET(Parameters, size_classes) == 528);
-static_assert(LT_OFFSET(Parameters, budget) == 532);
-static_assert(LT_OFFSET(Parameters, patience) == 536);
-static_assert(LT_OFFSET(Parameters, shared) == 540);
+static_assert(LT_OFFSET(Parameters, paths) == 152);
+static_assert(LT_OFFSET(Parameters, path_points) == 160);
+static_assert(LT_OFFSET(Parameters, counters) == 168);
+static_assert(LT_OFFSET(Parameters, low) == 176);
+static_assert(LT_OFFSET(Parameters, high) == 184);
+static_assert(LT_OFFSET(Parameters, seed) == 192);
+static_assert(LT_OFFSET(Parameters, origin) == 200);
+static_assert(LT_OFFSET(Parameters, dt) == 208);
+static_assert(LT_OFFSET(Parameters, until) == 216);
+static_assert(LT_OFFSET(Parameters, frame_start) == 224);
+static_assert(LT_OFFSET(Parameters, frame_end) == 232);
+static_assert(LT_OFFSET(Parameters, tolerance) == 240);
+static_assert(LT_OFFSET(Parameters, free) == 248);
+static_assert(LT_OFFSET(Parameters, c0) == 320);
+static_assert(LT_OFFSET(Parameters, decay) == 328);
+static_assert(LT_OFFSET(Parameters, tally_start) == 336);
+static_assert(LT_OFFSET(Parameters, tally_end) == 344);
+static_assert(LT_OFFSET(Parameters, per_mass) == 352);
+static_assert(LT_OFFSET(Parameters, per_time) == 360);
+static_assert(LT_OFFSET(Parameters, per_speed) == 368);
+static_assert(LT_OFFSET(Parameters, source_stride) == 376);
+static_assert(LT_OFFSET(Parameters, path_stride) == 384);
+static_assert(LT_OFFSET(Parameters, exits_at) == 392);
+static_assert(LT_OFFSET(Parameters, ages_at) == 400);
+static_assert(LT_OFFSET(Parameters, sizes_at) == 408);
+static_assert(LT_OFFSET(Parameters, decayed_at) == 416);
+static_assert(LT_OFFSET(Parameters, expected_at) == 424);
+static_assert(LT_OFFSET(Parameters, bounces_at) == 432);
+static_assert(LT_OFFSET(Parameters, gravity) == 440);
+static_assert(LT_OFFSET(Parameters, down) == 464);
+static_assert(LT_OFFSET(Parameters, density) == 488);
+static_assert(LT_OFFSET(Parameters, beta) == 496);
+static_assert(LT_OFFSET(Parameters, fluid_density) == 504);
+static_assert(LT_OFFSET(Parameters, viscosity) == 512);
+static_assert(LT_OFFSET(Parameters, thermal_energy) == 520);
+static_assert(LT_OFFSET(Parameters, mean_free_path) == 528);
+static_assert(LT_OFFSET(Parameters, most_drag) == 536);
+static_assert(LT_OFFSET(Parameters, most_hidden) == 540);
+static_assert(LT_OFFSET(Parameters, ringing) == 544);
+static_assert(LT_OFFSET(Parameters, brownian) == 548);
+static_assert(LT_OFFSET(Parameters, size_classes) == 552);
+static_assert(LT_OFFSET(Parameters, path_count) == 556);
+static_assert(LT_OFFSET(Parameters, path_segments) == 560);
+static_assert(LT_OFFSET(Parameters, path_width) == 564);
+static_assert(LT_OFFSET(Parameters, budget) == 568);
+static_assert(LT_OFFSET(Parameters, patience) == 572);
+static_assert(LT_OFFSET(Parameters, shared) == 576);

@@ -4,6 +4,7 @@
 #include "flow.h"
 #include "lanes.h"
 #include "layout.h"
+#include "paths.h"
 #include "philox.h"
 #include "platform.h"
 #include "records.h"
@@ -52,6 +53,9 @@ LT_INLINE void release(const Parameters& p, const Particles& particles, i64 inde
     write_vector(particles.velocity, particles.count, index, in_plane(p, velocity));
   }
   particles.draws[index] = FIRST_DRAW;
+  if constexpr (LT_RECORDING) {
+    record_point(p, particles, index, particles.clock[index], read_vector(particles.position, particles.count, index));
+  }
 }
 
 // The flow is replaced: `flow` was in force and `next_flow` is from now on.

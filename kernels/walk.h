@@ -1,7 +1,8 @@
 // The virtual-partner algorithm, as stages on one lane. Both launchers run them in this order:
 //
 //   open_window, aim, exit_by_planes, [exit_by_triangles], [exit_by_contact], time_substep, [overshoot], draw,
-//   advance, [diffuse_to_wall], move_partner, [meet_boundary], enter, shorten_window, review_window, review_track
+//   advance, [diffuse_to_wall], move_partner, [record_partner], [meet_boundary], enter, shorten_window,
+//   review_window, review_track
 //
 // A turn is a sub-step or, after the window's last one, a hop of the final track, which takes no time.
 // The stages outside brackets have no branches and do no harm to a lane that does not need them.
@@ -20,6 +21,7 @@
 #include "lanes.h"
 #include "layout.h"
 #include "motion.h"
+#include "paths.h"
 #include "philox.h"
 #include "planes.h"
 #include "platform.h"
@@ -51,6 +53,7 @@ LT_INLINE void load(const Parameters& p, const Particles& particles, Lanes& s, i
   set_local(s, i, local_flow(p, records_of(p, s.cell[i]), s.clock[i]));
   set_stress(s, i, records_of(p, s.cell[i]));
   s.mode[i] = RESTING;
+  if constexpr (LT_RECORDING) s.is_recorded[i] = s.id[i] % p.path_stride == 0;
   if (particles.paused[index]) {
     s.partner.set(i, s.position[i]);
     s.position.set(i, read_vector(particles.goal, particles.count, index));
@@ -262,6 +265,12 @@ LT_INLINE void advance(const Parameters& p, Lanes& s, int i, const Records<Recor
 LT_INLINE void move_partner(Lanes& s, int i) {
   s.partner.set(i, s.partner[i] + s.fraction[i] * (s.target[i] - s.partner[i]));
   if (ANTICIPATING) s.position.set(i, choose(s.mode[i] == WALKING, s.partner[i], s.position[i]));
+}
+
+LT_INLINE bool is_recording(const Lanes& s, int i) { return s.is_recorded[i] & takes_time(s, i); }
+
+LT_INLINE void record_partner(const Parameters& p, const Particles& particles, const Lanes& s, int i) {
+  record_point(p, particles, s.index[i], s.clock[i], s.partner[i]);
 }
 
 // The launcher then has the lane `adopt` the new cell's coefficients.

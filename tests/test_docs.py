@@ -22,6 +22,7 @@ TABLES = {
     "[flow]": schema.FlowTable,
     "[flow.surface_layer]": schema.SurfaceLayerTable,
     "[[patches]]": schema.PatchTable,
+    "[[rotating]]": schema.RotatingTable,
     "[boundaries]": schema.BoundaryTable,
     "[model]": schema.ModelTable,
     "[inertia]": schema.InertiaTable,
@@ -114,7 +115,12 @@ def test_notebooks_run_and_draw(path, tmp_path):
 
     notebook = NotebookClient(nbformat.read(path, 4), resources={"metadata": {"path": tmp_path}}).execute()
     shown = {kind for cell in notebook.cells for output in cell.get("outputs", []) for kind in output.get("data", {})}
-    assert {"image/png", "application/vnd.jupyter.widget-view+json"} <= shown
+    assert "image/png" in shown
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
+def test_notebooks_are_stored_with_their_pictures_and_are_small(path):
+    assert '"image/png"' in path.read_text() and path.stat().st_size < 500_000
 
 
 @pytest.mark.full

@@ -100,6 +100,7 @@ OFF_OUTLINE = 1.000001  # keeps a landing just inside its face
 NEAR_MISS = 1.1  # in gauges of the nearest face: a particle that is over none of a coupling still crosses, or
 CARRIED_MISS = 3.0  # up to here if the flow carries it through, as at the rim of a faceted pipe,
 CARRIED = 0.3  # with at least this sine to the face
+PATH_COLUMNS = 4  # of a recorded point: time, x, y, z; its periodic turns follow
 NO_WALLS = 0  # the row of near walls that is empty
 NEGLIGIBLE_DIAMETER = 2e-3  # in cell sizes: a smaller sphere counts as its centre
 UNLIKELY = 23.0  # exp(-23) is below the least uniform number

@@ -246,6 +246,8 @@ PARAMETERS = Struct(
     const Zone* zones
     const double* wall_velocity      // of each boundary face, if some wall is a rebound
     const double* size_edges
+    double* paths                    // see paths.h
+    i64* path_points                 // that each has had
     u64* counters
     u64* low                         // tallies are 128-bit integers, in two arrays
     u64* high
@@ -265,6 +267,7 @@ PARAMETERS = Struct(
     double per_time
     double per_speed
     i64 source_stride                // 0 unless sources are tallied apart
+    i64 path_stride                  // between the ids whose paths are recorded
     i64 exits_at                     // where each tally starts
     i64 ages_at
     i64 sizes_at
@@ -284,6 +287,9 @@ PARAMETERS = Struct(
     float ringing                    // RINGING, but for a run of the first edition
     int brownian
     int size_classes
+    int path_count
+    int path_segments                // a power of two
+    int path_width
     int budget                       // turns of one particle in one launch
     int patience                     // fruitless hops before a particle counts as lost
     int shared                       // whether other threads add to the tallies
@@ -322,6 +328,7 @@ class Features:
     falling: bool = False  # inertial particles cross the eddies' trajectories
     pushed: bool = False  # inertial particles feel the flow's pressure, or a zone that turns
     anisotropic: bool = False
+    recording: bool = False  # some particles' paths
     degree: int = 1  # of the mean velocity inside a cell
 
     def particle_fields(self) -> dict[str, tuple[str, int]]:

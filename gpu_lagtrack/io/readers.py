@@ -4,7 +4,8 @@ import os
 from pathlib import Path
 
 from ..mesh.mesh import Mesh
-from ..problem.flow import Flow, FlowSeries
+from ..problem.flow import Flow
+from ..problem.series import FlowSeries
 from . import fvca
 from .assemble import Assembled, assemble
 from .field_names import assemble_flow
@@ -69,6 +70,7 @@ def read_series(
     laminar: bool = False,
     density: float | None = None,
     region: str | None = None,
+    period: float | None = None,
 ) -> FlowSeries:
     """All the times of a CFD result, as a `FlowSeries`. Each is read when the run reaches it.
 
@@ -79,24 +81,27 @@ def read_series(
         laminar: Ignore the turbulence.
         density: Of the fluid (kg/m3), to make use of a pressure in Pa.
         region: One region or zone of several. Default: the fluid ones.
+        period: After which the series repeats (s).
     """
     dataset = open_dataset(path, ReadOptions(fields or {}, length_scale, laminar, density, region))
     times = dataset.times
     with blaming(Path(path)):
-        if len(times) < 2:
-            return FlowSeries(times, [])  # which says what is missing
-        first, last = (dataset.flow(time).mesh for time in (times[0], times[-1]))
-        # A flow may begin at rest, so the last time tells where the openings are, with those of the first.
-        mesh = first
-        if first.digest == last.digest:
-            opened = {name: "open" for name, kind in first.patch_kinds.items() if kind == "open"}
-            mesh = last.with_patches(last.patches, last.patch_kinds | opened)
+        return FlowSeries(times, _Frames(dataset), period=period)
 
-        def frame(index: int) -> Flow:
-            flow = dataset.flow(times[index], finds_openings=False)
-            return flow.with_mesh(mesh) if flow.mesh.digest == mesh.digest else flow
 
-        return FlowSeries(times, frame)
+class _Frames:
+    """Every frame gets the patches of the one that is read first; or of the next, if that one is at rest."""
+
+    def __init__(self, dataset: "FoamCase | CellFile") -> None:
+        self.dataset, self.times = dataset, dataset.times
+        self.mesh: Mesh | None = None
+
+    def __call__(self, index: int) -> Flow:
+        flow = self.dataset.flow(self.times[index], finds_openings=self.mesh is None)
+        if self.mesh is None:
+            is_at_rest = not flow.velocity.any() and index + 1 < len(self.times)
+            self.mesh = (self.dataset.flow(self.times[index + 1]) if is_at_rest else flow).mesh
+        return flow.with_mesh(self.mesh) if flow.mesh.digest == self.mesh.digest else flow
 
 
 class CellFile:

@@ -254,7 +254,7 @@ class Mesh:
 
     def _complete(self, patches: Mapping[str, Any]) -> dict[str, Array]:
         """Check the patches, and gather the boundary faces that are in none."""
-        named = {name: np.asarray(faces, np.int64).ravel() for name, faces in patches.items()}
+        named = {name: np.array(faces, np.int64).ravel() for name, faces in patches.items()}
         unclaimed = self.neighbour < 0
         for name, faces in named.items():
             if ((faces < 0) | (faces >= self.n_faces)).any() or not unclaimed[faces].all():

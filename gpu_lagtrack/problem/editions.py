@@ -15,8 +15,9 @@ from typing import Any
 import numpy as np
 
 from ..mesh.mesh import INFLOW, OUTFLOW, UNNAMED, Mesh
-from .flow import Flow, FlowSeries
+from .flow import Flow
 from .problem import Problem
+from .series import FlowSeries
 
 FIRST_FIELDS = ("velocity", "k", "epsilon", "omega", "sigma", "timescale", "pressure", "density")
 TURBULENCE = ("k", "epsilon", "omega")
@@ -27,6 +28,7 @@ def as_first_edition(problem: Problem, identity: Mapping[str, Any]) -> Problem:
     flow, digests = problem.flow, identity["flow"]
 
     mesh = _with_stored_patches(flow.mesh, *identity["patches"])
+    digests = identity.get("first_digests", digests)
 
     def as_then(frame: Flow) -> Flow:
         """Readers dropped the density unless a pressure needed it, and did not know some names of turbulence."""

@@ -1,16 +1,14 @@
 """Mean flow fields on a mesh, at one time or at a series of times."""
 
-import copy
 import dataclasses
 import hashlib
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base import checks
 from ..base.arrays import Array, format_point, is_on_device, to_host
 from ..errors import InputError
 from ..mesh.boundaries import Boundary
@@ -175,7 +173,7 @@ class Flow:
         Args:
             mesh: From `Mesh.with_patch`.
         """
-        return self._with(mesh=mesh)
+        return self.changed(mesh=mesh)
 
     def with_rotating(self, zones: Sequence[RotatingZone]) -> "Flow":
         """The same fields, with other rotating zones.
@@ -183,7 +181,7 @@ class Flow:
         Args:
             zones: `RotatingZone`s, in place of those that the flow has.
         """
-        return self._with(rotating=zones)
+        return self.changed(rotating=zones)
 
     def within(self, cells: ArrayLike, patch: str = "free-surface") -> "Flow":
         """The flow in some of the cells, such as those of one phase, on a mesh of those alone.
@@ -204,7 +202,7 @@ class Flow:
         masks = ((zone, zone.mask(self.mesh)[kept]) for zone in self.rotating)
         changes["rotating"] = [dataclasses.replace(zone, cells=mask) for zone, mask in masks if mask.any()]
         viscosity = None if self.viscosity is None else to_host(self.viscosity)[kept]
-        return self._with(mesh=mesh, viscosity=viscosity, flux=None, **changes)
+        return self.changed(mesh=mesh, viscosity=viscosity, flux=None, **changes)
 
     def in_mesh_frame(self) -> "Flow":
         """With the velocities relative to the rotating zones."""
@@ -216,9 +214,9 @@ class Flow:
         if self.wall_velocity is not None:
             turning = frame_velocity(self.rotating, numbers[mesh.owner[outer]], mesh.face_centers[outer])
             changes["wall_velocity"] = to_host(self.wall_velocity) - turning
-        return self._with(rotating=[zone.as_relative() for zone in self.rotating], **changes)
+        return self.changed(rotating=[zone.as_relative() for zone in self.rotating], **changes)
 
-    def _with(self, **changes: Any) -> "Flow":
+    def changed(self, **changes: Any) -> "Flow":
         kept = [
             "mesh",
             "viscosity",
@@ -252,59 +250,10 @@ class Flow:
         return f"<Flow{when}: {kind}, {self.mesh.n_cells:,} cells; fields {', '.join(self.fields)}>"
 
 
-class FlowSeries:
-    """An unsteady flow on a fixed mesh, linear in time between its frames. A run holds two frames.
-
-    Args:
-        times: Of the frames (s), increasing.
-        flows: A `Flow` for each time, or a function from a frame's number to its `Flow`.
-    """
-
-    def __init__(self, times: ArrayLike, flows: Sequence[Flow] | Callable[[int], Flow]) -> None:
-        self.times = checks.numbers("times", times)
-        if self.times.ndim != 1 or len(self.times) < 2 or (np.diff(self.times) <= 0).any():
-            raise InputError("An unsteady flow needs at least two times, strictly increasing.")
-        if not callable(flows) and len(flows) != len(self.times):
-            raise InputError(f"There are {len(self.times)} times and {len(flows)} flows. Give one flow a time.")
-        self._load: Callable[[int], Flow] = flows if callable(flows) else flows.__getitem__
-        self.mesh = self._load(0).mesh
-
-    def __getitem__(self, index: int) -> Flow:
-        flow = copy.copy(self._load(index))
-        check_same_mesh(flow, self.mesh, f"The flow at time {self.times[index]:g}")
-        flow.mesh = self.mesh
-        return flow
-
-    def __len__(self) -> int:
-        return len(self.times)
-
-    def with_mesh(self, mesh: Mesh) -> "FlowSeries":
-        """The same frames on a mesh with other patches.
-
-        Args:
-            mesh: From `Mesh.with_patch`.
-        """
-        return FlowSeries(self.times, lambda index: self[index].with_mesh(mesh))
-
-    def with_rotating(self, zones: Sequence[RotatingZone]) -> "FlowSeries":
-        """The same frames, with other rotating zones.
-
-        Args:
-            zones: `RotatingZone`s, in place of those that the frames have.
-        """
-        return FlowSeries(self.times, lambda index: self[index].with_rotating(zones))
-
-    def __repr__(self) -> str:
-        return (
-            f"<FlowSeries: {len(self)} times from {self.times[0]:g} to {self.times[-1]:g} s, "
-            f"{self.mesh.n_cells:,} cells>"
-        )
-
-
-def check_same_mesh(flow: Flow, mesh: Mesh, what: str) -> None:
+def check_same_mesh(flow: Flow, mesh: Mesh | None, what: str) -> None:
     if not isinstance(flow, Flow):
         raise InputError(f"{what} must be a Flow, not {type(flow).__name__}.")
-    if flow.mesh.shape is not mesh.shape and flow.mesh.digest != mesh.digest:
+    if mesh and flow.mesh.shape is not mesh.shape and flow.mesh.digest != mesh.digest:
         raise InputError(f"{what} is on another mesh. Moving and changing meshes are not supported.")
 
 

@@ -14,9 +14,10 @@ from ..base.layout import Scheme
 from ..errors import InputError
 from ..mesh.boundaries import Boundary
 from ..problem.tally import Tally
-from .flow import Flow, FlowSeries
+from .flow import Flow
 from .inertia import Inertia
 from .models import Model, SimplifiedLangevin, WellMixed
+from .series import FlowSeries
 from .sources import Source
 
 SCHEMES = {scheme.name.lower().replace("_", "-"): scheme for scheme in Scheme}
@@ -39,6 +40,7 @@ class Problem:
     inertia: Inertia | None
     decay_rate: float
     tally: Tally | None
+    backward: bool = False  # `flow` is then the reversed one
     edition: int = EDITION  # of the physics: see editions.py
 
     def __post_init__(self) -> None:
@@ -61,7 +63,7 @@ class Problem:
         checks.choice("scheme", self.scheme, SCHEMES)
         checks.choice("interpolation", self.interpolation, INTERPOLATIONS)
         if isinstance(self.flow, FlowSeries):
-            checks.number("start, in this unsteady flow,", self.start, *self.flow.times[[0, -1]])
+            checks.number("start, in this unsteady flow,", self.start, self.flow.times[0], self.flow.end)
 
     def settings(self) -> dict[str, Any]:
         """Everything but the flow, as JSON."""

@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..mesh.mesh import Mesh
 from ..mesh.sampling import FaceSampler, RegionSampler, VolumeSampler
 from .flow import Flow
+from .rates import RateTable
 from .sizes import Distribution, SizeList, Sizes
 
 # From the seed, particle ids and their numbers within the source, to local positions and cells.
@@ -40,7 +41,8 @@ class Release(TypedDict, total=False):
         start: When the release begins (s). Default: the start of the simulation.
         end: Until when particles are released, evenly (s). Default: all at `start`, as a puff.
         mass: In all (kg). Default: 1.
-        rate: In kg/s from `start` to `end`, in place of `mass`.
+        rate: In kg/s from `start` to `end`, in place of `mass`. Or a `RateTable`, or its rows of time and rate,
+            in place of all three.
         velocity: At release (m/s). Default: drawn from the flow and its turbulence.
         diameter: Of inertial particles (m): a number, a list, a `SizeList`, a `LogNormal` or a `RosinRammler`.
         name: In the output. Default: `source 1`, and so on.
@@ -49,7 +51,7 @@ class Release(TypedDict, total=False):
     start: float | None
     end: float | None
     mass: float | None
-    rate: float | None
+    rate: ArrayLike | RateTable | None
     velocity: ArrayLike | None
     diameter: ArrayLike | Sizes | None
     name: str | None
@@ -65,6 +67,7 @@ class Source(ABC):
 
     times: Array | None = None  # of each particle, in place of start and end
     masses: Array | None = None
+    rates: RateTable | None = None
 
     def __init_subclass__(cls) -> None:
         cls.__doc__ = with_release_keywords(cls.__doc__)
@@ -73,6 +76,9 @@ class Source(ABC):
         for key in release:
             checks.choice("keyword of a source:", key, Release.__annotations__)
         given: dict[str, Any] = {key: value for key, value in release.items() if value is not None}
+        if isinstance(given.get("rate"), RateTable | list | tuple) or np.ndim(given.get("rate", 0)):
+            self.rates = _rate_table(given)
+            given |= {"start": self.rates.times[0], "end": self.rates.times[-1], "mass": self.rates.released()[-1]}
         self.count = checks.whole("count", count)
         self.name: str | None = given.get("name")
         self.start = checks.number("start", given["start"]) if "start" in given else None
@@ -99,6 +105,16 @@ class Source(ABC):
             f"{key}={format_point(v.ravel()) if isinstance(v, np.ndarray) else repr(v)}" for key, v in shown.items()
         )
         return f"{type(self).__name__}({', '.join(parts)})"
+
+
+def _rate_table(given: dict[str, Any]) -> RateTable:
+    if rivals := sorted({"start", "end", "mass"} & set(given)):
+        raise InputError(f"A table of rates has its own times and mass, so {rivals[0]} cannot be given too.")
+    if isinstance(rate := given.pop("rate"), RateTable):
+        return RateTable(rate.times, rate.rates)
+    if (rows := checks.numbers("rate", rate)).shape[1:] != (2,):
+        raise InputError(f"rate must be a number, or rows of a time and a rate, not of the shape {rows.shape}.")
+    return RateTable(*rows.T)
 
 
 class PointSource(Source):
@@ -193,7 +209,7 @@ class PatchSource(Source):
     Args:
         patch: Its name.
         count: Particles in all.
-        by: Spread them by `"area"`, or by the inward `"flux"` of the flow at the start.
+        by: Spread them by `"area"`, or by the inward `"flux"` of the flow at each one's time.
         **release: The keywords of every source.
     """
 
@@ -201,14 +217,20 @@ class PatchSource(Source):
         self.patch, self.by = patch, checks.choice("weighting (by)", by, ("area", "flux"))
         super().__init__(count, release)
 
-    def placer(self, site: Site) -> Placer:
-        mesh, faces = site.mesh, site.mesh.patch(self.patch)
-        if not len(faces):
+    def faces_in(self, mesh: Mesh) -> Array:
+        if not len(faces := mesh.patch(self.patch)):
             raise InputError(f"Patch '{self.patch}' has no faces. Use another patch.")
+        return faces
+
+    def sampler(self, site: Site) -> FaceSampler:
+        mesh, faces = site.mesh, self.faces_in(site.mesh)
         density = np.ones(len(faces))
         if self.by == "flux" and site.inflow is None:
             density = (-dot(to_host(site.flow.velocity)[mesh.owner[faces]], mesh.face_normals[faces])).clip(0)
-        sample = FaceSampler(mesh, faces, density, site.inflow if self.by == "flux" else None)
+        return FaceSampler(mesh, faces, density, site.inflow if self.by == "flux" else None)
+
+    def placer(self, site: Site) -> Placer:
+        sample = self.sampler(site)
         if not sample.cumulative[-1] > 0:
             raise InputError(f"Patch '{self.patch}' has no inflow. Use by='area', or another patch.")
         return lambda seed, ids, rows: sample(seed, ids)
@@ -241,7 +263,7 @@ class Seeds(Source):
         if velocities is not None:
             self.velocity = self._each("velocities", velocities, (3,), release, "velocity")
         if times is not None:
-            self.times = self._each("times", times, (), release, "start", "end")
+            self.times = self._each("times", times, (), release, "start", "end", *(["rate"] if self.rates else []))
         if masses is not None:
             self.masses = self._each("masses", masses, (), release, "mass", "rate")
             if self.masses.min() < 0 or not self.masses.any():

@@ -1,12 +1,14 @@
 """Pictures of results. Each method returns a Matplotlib figure, which a notebook shows as it is."""
 
 import io
+import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from matplotlib import rc_context
-from matplotlib.collections import LineCollection
-from matplotlib.colors import LogNorm
+from matplotlib import cycler, rc_context  # type: ignore[attr-defined]
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import TABLEAU_COLORS, LogNorm
 from matplotlib.figure import Figure
 
 from ..base import checks
@@ -17,6 +19,7 @@ from .findings import Findings
 AXES = "xyz"
 PIXELS = 150_000
 DECADES = 4
+MOST_NAMES, LONGEST_NAME = 30, 60  # in a legend
 SOLID = "0.6"
 
 
@@ -32,12 +35,14 @@ class Plots:
 
     def __init__(self, results: Findings) -> None:
         self.results, self.mesh = results, results.mesh
+        self._drawn: dict[str, bytes] = {}
 
     def available(self) -> list[str]:
         """The plots for which these results have data."""
         results = self.results
         has_data = {
             "concentration": bool(results.cells) and results.concentration.any(),
+            "deposit": bool((results.faces["deposition"] > 0).any()),
             "trajectories": len(results.trajectories["id"]) > 0,
             "moments": len(results.history["time"]) > 1,
             "residence_times": bool(self._reached()),
@@ -58,19 +63,74 @@ class Plots:
             raise InputError("The concentration is zero everywhere: no particle was active in the tally's period.")
         axis = self._normal(normal)
         at = float(self.mesh.cell_centers[values.argmax(), axis]) if at is None else at
-        figure, axes, cells, extent = self._slice(axis, at)
+        return self._map(values, *self._slice(axis, at), f"Mean concentration at {AXES[axis]} = {at:.4g} m")
+
+    def above_ground(self, height: float = 1.5, ground: str | None = None) -> Figure:
+        """The concentration at one height above the ground, which may be hilly. z is up.
+
+        Args:
+            height: In m.
+            ground: The patch. Default: those named ground, terrain or floor; or else every face below the fluid.
+        """
+        from scipy.interpolate import NearestNDInterpolator
+
+        mesh, values = self.mesh, self.results.concentration
+        named = [ground] if ground else [name for name in mesh.patches if re.search("(?i)ground|terrain|floor", name)]
+        faces = np.concatenate([mesh.patch(name) for name in named]) if named else mesh.boundary_faces
+        if not len(faces := faces[mesh.face_normals[faces, 2] < -0.1]):
+            raise InputError("No face of the ground has fluid above it. Name another patch, or take a slice.")
+        nearest = NearestNDInterpolator(mesh.face_centers[faces, :2], faces)
+
+        def lifted(flat: Array) -> Array:
+            """From the plane of the nearest face."""
+            face = nearest(flat).astype(int)
+            center, normal = mesh.face_centers[face], mesh.face_normals[face]
+            return np.asarray(
+                center[:, 2] - ((flat - center[:, :2]) * normal[:, :2]).sum(axis=1) / normal[:, 2] + height
+            )
+
+        checks.number("height", height, 0)
+        return self._map(values, *self._slice(2, lifted), f"Mean concentration {height:g} m above the ground")
+
+    def deposit(self, normal: str | None = None) -> Figure:
+        """The expected deposit for each square metre of wall.
+
+        Args:
+            normal: The axis to look along: `"x"`, `"y"` or `"z"`. Default: the one that shows the most of it.
+        """
+        self._need("deposit", "a stick, absorb or rebound patch that particles reach")
+        mesh, mass = self.mesh, self.results.faces["deposition"]
+        faces, mass = mesh.boundary_faces[mass > 0], mass[mass > 0]
+        facing = mass @ mesh.face_normals[faces]
+        is_flat = "empty" in self.results.info["boundaries"].values()
+        axis = self._normal(normal) if normal or is_flat else int((mass @ np.abs(mesh.face_normals[faces])).argmax())
+        order = np.argsort(-mesh.face_centers[faces, axis] * np.sign(facing[axis] or -1), kind="stable")
+        fan, per_area = mesh.shape.fans(faces[order]), (mass / mesh.face_areas[faces])[order]
+        corners = np.delete(mesh.from_local(np.stack([fan.center, fan.start, fan.end], axis=1)), axis, axis=2)
+        figure, axes, _, _ = self._slice(axis, float(mesh.bounds[:, axis].mean()))
+        scale = LogNorm(per_area.max() / 10**DECADES, per_area.max())
+        # Outlines close the seams, and show the walls that are seen edge on.
+        patches = PolyCollection(list(corners), array=per_area[fan.row], norm=scale, cmap="magma_r", edgecolors="face")
+        axes.add_collection(patches, autolim=False)
+        figure.colorbar(patches, ax=axes, label="deposit (kg/m²)", cax=axes.inset_axes((1.02, 0, 0.025, 1)))
+        axes.set_title(f"Expected deposit, seen along {AXES[axis]}")
+        return figure
+
+    def png(self, name: str) -> bytes:
+        """One of the `available` plots, drawn once."""
+        if name not in self._drawn:
+            getattr(self, name)().savefig(stream := io.BytesIO(), format="png", dpi=130)
+            self._drawn[name] = stream.getvalue()
+        return self._drawn[name]
+
+    @staticmethod
+    def _map(values: Array, figure: Figure, axes: Any, cells: Array, extent: tuple[float, ...], title: str) -> Figure:
         shown = np.ma.masked_where((cells < 0) | (values[cells] <= 0), values[cells])
-        peak = shown.max() if shown.count() else values.max()
-        image = axes.imshow(
-            shown,
-            norm=LogNorm(peak / 10**DECADES, peak),
-            cmap="magma_r",
-            origin="lower",
-            extent=extent,
-            aspect=axes.get_aspect(),
-        )
+        peak = shown.max() if shown.count() else values.max() or 1
+        scale = LogNorm(peak / 10**DECADES, peak)
+        image = axes.imshow(shown, norm=scale, cmap="magma_r", origin="lower", extent=extent, aspect=axes.get_aspect())
         figure.colorbar(image, ax=axes, label="concentration (kg/m³)", cax=axes.inset_axes((1.02, 0, 0.025, 1)))
-        axes.set_title(f"Mean concentration at {AXES[axis]} = {at:.4g} m")
+        axes.set_title(title)
         return figure
 
     def trajectories(self, normal: str | None = None) -> Figure:
@@ -79,7 +139,7 @@ class Plots:
         Args:
             normal: The axis to look along: `"x"`, `"y"` or `"z"`.
         """
-        self._need("trajectories", "trajectories=50 in Simulation, and every in run")
+        self._need("trajectories", "trajectories=50 in Simulation")
         paths, axis = self.results.trajectories, self._normal(normal)
         figure, axes, _, _ = self._slice(
             axis, float(np.median(paths["position"][:, axis]).clip(*self.mesh.bounds[:, axis]))
@@ -90,7 +150,7 @@ class Plots:
             list(np.stack([flat[same], flat[same + 1]], axis=1)), array=paths["time"][same], linewidths=0.8
         )
         axes.add_collection(lines)
-        axes.scatter(*flat.T, c=paths["time"], s=3)
+        axes.plot(*flat[np.diff(paths["id"], prepend=-1) != 0].T, "k.", markersize=3)
         axes.update_datalim(flat)
         axes.autoscale(tight=True)
         figure.colorbar(lines, ax=axes, label="time (s)", cax=axes.inset_axes((1.02, 0, 0.025, 1)))
@@ -158,18 +218,18 @@ class Plots:
         wind = np.abs(np.nansum(self.results.history["mean_velocity"], axis=0))
         return int(wind[:2].argmin()) if wind.any() else 1
 
-    def _slice(self, axis: int, at: float) -> tuple[Figure, Any, Array, tuple[float, ...]]:
+    def _slice(self, axis: int, at: float | Callable[[Array], Array]) -> tuple[Figure, Any, Array, tuple[float, ...]]:
         """Axes that show the solid, and the cell at each pixel."""
-        checks.number(f"at, the {AXES[axis]} of the slice,", at, *self.mesh.bounds[:, axis])
+        if not callable(at):
+            checks.number(f"at, the {AXES[axis]} of the slice,", at, *self.mesh.bounds[:, axis])
         kept = [other for other in range(3) if other != axis]
         low, high = self.mesh.bounds[:, kept]
         ratio = (high - low)[1] / (high - low)[0]
         drawn = float(np.clip(ratio, 0.1, 2))
         counts = int(np.sqrt(PIXELS / drawn)), int(np.sqrt(PIXELS * drawn))
         grid = np.meshgrid(*(a + (np.arange(n) + 0.5) * (b - a) / n for a, b, n in zip(low, high, counts, strict=True)))
-        cells = self.mesh.locate(np.insert(np.stack(grid, axis=-1).reshape(-1, 2), axis, at, axis=1)).reshape(
-            grid[0].shape
-        )
+        flat = np.stack(grid, axis=-1).reshape(-1, 2)
+        cells = self.mesh.locate(np.insert(flat, axis, at(flat) if callable(at) else at, axis=1)).reshape(grid[0].shape)
         width = min(7.5, 6 / drawn)
         figure = Picture(figsize=(width + 2, width * drawn + 1.1), layout="constrained")
         axes, extent = figure.subplots(), (low[0], high[0], low[1], high[1])
@@ -187,12 +247,17 @@ class Plots:
 
 
 def _lines(curves: dict[str, tuple[Array, Array]], style: dict[str, Any] | None = None, **settings: str) -> Figure:
-    figure = Picture(figsize=(6, 3.8), layout="constrained")
+    names = [name if len(name) <= LONGEST_NAME else name[:LONGEST_NAME] + "…" for name in curves][:MOST_NAMES]
+    figure = Picture(
+        figsize=(6.6 + 0.08 * max(map(len, names)), max(3.8, 0.5 + 0.19 * len(names))), layout="constrained"
+    )
     axes = figure.subplots()
-    lines = [axes.plot(*curve, **(style or {}))[0] for curve in curves.values()]
+    axes.set_prop_cycle(cycler(linestyle=["-", "--", ":"]) * cycler(color=list(TABLEAU_COLORS)))
+    lines = [axes.plot(*curve, **(style or {}))[0] for curve in curves.values()][:MOST_NAMES]
+    title = f"the first {MOST_NAMES} of {len(curves)}" if len(curves) > MOST_NAMES else None
     with rc_context({"text.parse_math": False}):  # a $ in a name is not a formula
-        legend = axes.legend(lines, ["name"] * len(lines))
-    for text, name in zip(legend.get_texts(), curves, strict=True):
+        legend = figure.legend(lines, ["name"] * len(lines), loc="outside right upper", fontsize=8, title=title)
+    for text, name in zip(legend.get_texts(), names, strict=True):
         text.set_text(name)  # Matplotlib would drop a name that starts with an underscore
     axes.set(**settings)
     return figure

@@ -2,12 +2,16 @@
 
 import os
 from collections.abc import Iterable
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from ..base import checks
 from ..base.arrays import Array
 from ..errors import InputError
+from ..io.files import atomic
 from ..io.writers import results_file
 from ..mesh.mesh import Mesh
+from . import exports
 from .findings import Findings
 
 if TYPE_CHECKING:
@@ -35,12 +39,55 @@ class Results(Findings):
             raise InputError("These results hold no particles. Read sim.particles, or open the file of a study.")
         return results_file.read_particles(self._path)
 
-    @property
+    @cached_property
     def plot(self) -> "Plots":
         """The `Plots` of these results."""
         from .plots import Plots
 
         return Plots(self)
+
+    def table(self, name: str) -> Any:
+        """A pandas data frame. It needs the `pandas` extra.
+
+        Args:
+            name: `"patches"`, `"probes"`, `"history"`, `"trajectories"`, `"cells"` or `"particles"`.
+        """
+        labels = {"patch_mass": list(self.mesh.patches), "probes": self.info["probes"]}
+        tables = {
+            "patches": lambda: exports.patch_table(self),
+            "probes": lambda: exports.probe_table(self),
+            "history": lambda: exports.as_frame(self.history, labels),
+            "trajectories": lambda: exports.as_frame(self.trajectories),
+            "cells": lambda: exports.as_frame(
+                {"center": self.mesh.cell_centers, **exports.cell_fields(self.cells, self.info["sources"])}
+            ),
+            "particles": lambda: exports.as_frame(self.particles),
+        }
+        return tables[checks.choice("table", name, tables)]()
+
+    def to_pyvista(self, name: str) -> Any:
+        """A PyVista grid with the fields, for a view in 3-D. It needs the `pyvista` extra.
+
+        Args:
+            name: `"cells"`, `"boundary"`, `"trajectories"` or `"particles"`.
+        """
+        grids = {"cells": exports.cells_grid, "boundary": exports.boundary_grid, "trajectories": exports.paths_grid}
+        is_particles = checks.choice("grid", name, [*grids, "particles"]) == "particles"
+        return exports.as_pyvista(exports.particles_grid(self.particles) if is_particles else grids[name](self))
+
+    def report(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write one HTML page with the assumptions, the mass balance, the probes, the figures and the settings.
+
+        Args:
+            path: Of the file.
+            overwrite: Replace one that exists.
+        """
+        from .report import page
+
+        if os.path.lexists(path) and not overwrite:
+            raise InputError(f"{path} exists. Pass overwrite=True to replace it.")
+        with atomic(path) as stream:
+            stream.write(page(self, self.plot).encode(errors="replace"))
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write a results file, which `open_results` opens.

@@ -11,6 +11,13 @@ from ..version import __version__
 from .results import Results
 
 
+def unreleased_note(loop: RunLoop) -> list[str]:
+    late = loop.engine.total - loop.counts.released
+    return [f"{late:,} of {loop.engine.total:,} particles were not released: their time is after {loop.time:g} s."] * (
+        late > 0
+    )
+
+
 def summarise(loop: RunLoop) -> Results:
     engine, history, time = loop.engine, loop.history, loop.time
     team, tallies = engine.team, engine.tallies
@@ -22,7 +29,7 @@ def summarise(loop: RunLoop) -> Results:
     arrays = {
         **{f"cells/{name}": values for name, values in tallies.cell_fields(period).items()},
         **{f"faces/{name}": values for name, values in tallies.face_fields(is_open).items()},
-        **history.arrays(),
+        **history.arrays(time),
         "ages/edges": tallies.age_edges(),
         "ages/mass": tallies.read("ages") * tallies.kilograms,
     }
@@ -43,6 +50,7 @@ def summarise(loop: RunLoop) -> Results:
         "velocity_frame": "relative to the rotating zone that a particle is in"
         if engine.frames.nearer.zones.shape[0] > 1
         else "fixed",
+        "notes": list(dict.fromkeys([*loop.notes, *unreleased_note(loop)])),
         "sources": [emitter.name for emitter in engine.emitters],
         "probes": list(engine.problem.tally.probes) if engine.problem.tally else [],
         "mass": {

@@ -11,17 +11,18 @@ from ..base.arrays import Array
 from ..io.files import PARTIAL, atomic
 from ..io.writers import results_file, vtk_cells
 from ..io.writers.vtu import Grid, write_pvd, write_vtu
+from ..results import exports
 from ..results.results import Results
 from ..results.summary import summarise
 from ..tracking.particles import columns, no_columns
 from ..tracking.run_loop import RunLoop
 from . import checkpoint
 
-PLOTS = ("concentration", "trajectories", "moments", "residence_times", "probes", "efficiency")
+PLOTS = ("concentration", "deposit", "trajectories", "moments", "residence_times", "probes", "efficiency")
 SERIES = ("particles", "cells")
 # The checkpoint comes first: it must not outlive the files that it goes with.
 PATTERNS = (
-    checkpoint.NAME, results_file.NAME, "boundary.vtu", "trajectories.vtu",
+    checkpoint.NAME, results_file.NAME, "boundary.vtu", "trajectories.vtu", "report.html",
     *(f"{name}.pvd" for name in SERIES), *(f"{name}/{name}_[0-9]*.vtu" for name in SERIES),
     *(f"plots/{name}.png" for name in PLOTS),
 )  # fmt: skip
@@ -73,12 +74,7 @@ class Output:
 
     def _write_snapshot(self, times: list[float], parts: Iterator[dict[str, Array]]) -> None:
         parts = itertools.chain([next(parts, no_columns(self.engine))], parts)
-
-        def piece(part: dict[str, Array]) -> Grid:
-            rows = np.arange(len(part["id"]), dtype=np.int32)
-            return Grid(part.pop("position"), vtk_cells.plain_cells(vtk_cells.VERTEX, np.ones_like(rows), rows), part)
-
-        self._write_series("particles", times, map(piece, parts))
+        self._write_series("particles", times, map(exports.particles_grid, parts))
 
     @cached_property
     def _volume_cells(self) -> dict[str, Array]:
@@ -90,27 +86,18 @@ class Output:
         periods = tallies.period(self.engine.problem.start, np.array(times))
         if tallies.tally is None or not periods[-1]:
             return
-        fields = tallies.cell_fields(float(periods[-1]))
-        for key in [key for key in fields if key.endswith("_by_source")]:
-            each = zip(self.engine.emitters, fields.pop(key), strict=True)
-            fields |= {f"{key.removesuffix('_by_source')} ({emitter.name})": values for emitter, values in each}
+        names = [emitter.name for emitter in self.engine.emitters]
+        fields = exports.cell_fields(tallies.cell_fields(float(periods[-1])), names)
         if self.team.rank == 0:
             grid = Grid(self.engine.mesh.points, self._volume_cells, cell_data=fields)
             self._write_series("cells", times, iter([grid]), skip=int(np.count_nonzero(periods == 0)))
 
     def _write_views(self, results: Results, plots: bool) -> None:
-        mesh, paths = results.mesh, results.trajectories
-        areas = np.maximum(mesh.face_areas[mesh.boundary_faces], 1e-300)
-        per_area = {f"{name}_per_area": results.faces[name] / areas for name in ("mass", "deposition")}
-        fields = results.faces | per_area | {"patch": self.engine.boundaries.faces["patch"]}
-        write_vtu(self.folder / "boundary.vtu", [Grid(*vtk_cells.boundary_cells(mesh), cell_data=fields)])
-        if len(paths["id"]):
-            ids, counts = np.unique(paths["id"], return_counts=True)
-            lines = vtk_cells.plain_cells(vtk_cells.POLYLINE, counts, np.arange(counts.sum()))
-            write_vtu(
-                self.folder / "trajectories.vtu",
-                [Grid(paths["position"], lines, {"time": paths["time"]}, {"id": ids})],
-            )
-        for name in results.plot.available() if plots else []:
-            with atomic(self.folder / "plots" / f"{name}.png") as stream:
-                getattr(results.plot, name)().savefig(stream, format="png", dpi=130)
+        write_vtu(self.folder / "boundary.vtu", [exports.boundary_grid(results)])
+        if len(results.trajectories["id"]):
+            write_vtu(self.folder / "trajectories.vtu", [exports.paths_grid(results)])
+        if plots:
+            for name in results.plot.available():
+                with atomic(self.folder / "plots" / f"{name}.png") as stream:
+                    stream.write(results.plot.png(name))
+            results.report(self.folder / "report.html", overwrite=True)

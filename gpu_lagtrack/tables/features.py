@@ -5,9 +5,10 @@ import numpy as np
 from ..base.arrays import dot, to_host
 from ..base.layout import Features, Tallied
 from ..errors import InputError
-from ..problem.flow import Flow, FlowSeries
+from ..problem.flow import Flow
 from ..problem.models import WellMixed
 from ..problem.problem import SCHEMES, Problem
+from ..problem.series import FlowSeries
 from .boundaries import BoundaryTables
 from .spheres import Spheres
 

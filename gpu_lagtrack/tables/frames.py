@@ -7,8 +7,10 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.constants import LAMINAR_RATE
 from ..base.layout import CELL
-from ..problem.flow import Flow, FlowSeries
+from ..problem.flow import Flow
 from ..problem.models import WellMixed
+from ..problem.series import FlowSeries
+from ..problem.sources import Site
 from .coefficients import CoefficientBuilder, Frame, column, mean_velocity
 
 
@@ -21,6 +23,7 @@ class Frames:
             self.current = self.following = build(first)
             build.forget_operators()
         self.leg_end, self.past_middle = math.inf, False
+        self.flows: dict[int, Flow] = {} if self.series is None else {self.series.number_before(time): first}
         self.seek(time)
         self.inflow = self.current.inflow  # at the start
 
@@ -28,7 +31,7 @@ class Frames:
         """Hold the frames that cover the time just after this one."""
         if self.series is None:
             return
-        if (index := frame_before(self.series, time)) != self.index:
+        if (index := self.series.number_before(time)) != self.index:
             self._load(self.series, index)
         # What cannot be blended is the nearer frame's, so a launch must not pass the middle.
         middle = (self.start + self.end) / 2
@@ -43,10 +46,22 @@ class Frames:
         return self.following if self.past_middle else self.current
 
     def _load(self, series: FlowSeries, index: int) -> None:
-        current = self.following if index == self.index + 1 else self.coefficients(series[index])
-        self.current, self.following = current, self.coefficients(series[index + 1])
+        self.flows = {number: self.flows.get(number) or series.frame(number) for number in (index, index + 1)}
+        current = self.following if index == self.index + 1 else self.coefficients(self.flows[index])
+        self.current, self.following = current, self.coefficients(self.flows[index + 1])
         self.index = index
-        self.start, self.end = series.times[index : index + 2].tolist()
+        self.start, self.end = series.time_of(index), series.time_of(index + 1)
+
+    def site_of(self, series: FlowSeries, number: int) -> Site:
+        """A frame as sources see it."""
+        flow = self.flows.get(number) or series.frame(number)
+        held = {self.index: self.current, self.index + 1: self.following}
+        return Site(flow.in_mesh_frame(), (held.get(number) or self.build(flow)).inflow)
+
+    def digests(self) -> list[tuple[float, str]]:
+        """The times and the fields of the frames that are held."""
+        series = self.series
+        return [(series.time_of(number), flow.digest()) for number, flow in self.flows.items()] if series else []
 
     def coefficients(self, flow: Flow) -> Frame:
         self.turbulent |= flow.is_turbulent
@@ -100,7 +115,3 @@ class Frames:
             offset = offset * (frame.coefficients[:, column("rate")][cells] >= LAMINAR_RATE / 2)
         moved: Array = mean + offset
         return moved
-
-
-def frame_before(series: FlowSeries, time: float) -> int:
-    return int(np.clip(np.searchsorted(series.times, time, side="right") - 1, 0, len(series) - 2))

@@ -16,19 +16,21 @@ from ..base.exact_sums import exact_sum
 from ..base.layout import Counter, Kind, State
 from ..base.ranks import Team
 from ..mesh.cores import without_directions
-from ..problem.flow import Flow, FlowSeries
+from ..problem.flow import Flow
 from ..problem.problem import Problem
+from ..problem.series import FlowSeries
 from ..problem.sizes import size_classes
 from ..problem.sources import Site
 from ..tables.boundaries import BoundaryTables
 from ..tables.coefficients import CoefficientBuilder
 from ..tables.features import features_of
-from ..tables.frames import Frames, frame_before
+from ..tables.frames import Frames
 from ..tables.near_walls import CATCHING
 from ..tables.spheres import Spheres
 from .emitter import Emitter, empty_block
 from .mover import Mover
 from .particle_blocks import BLOCK_SIZE, ParticleBlocks, active, select, size_of
+from .paths import Paths
 from .saved_state import SavedState
 from .tallies import TallyArrays, Units
 
@@ -38,13 +40,18 @@ BYTES_PER_CELL = 800  # of the mesh and the flow on a device
 
 
 class Engine:
-    def __init__(self, problem: Problem, backend: str, threads: int | None, team: Team, keep_finished: bool) -> None:
+    def __init__(
+        self, problem: Problem, backend: str, threads: int | None, team: Team, keep_finished: bool, paths: int = 0
+    ) -> None:
         self.problem, self.team, self.keep_finished = problem, team, keep_finished
-        flow, self.mesh = problem.flow, problem.flow.mesh
-        first = flow[frame_before(flow, problem.start)] if isinstance(flow, FlowSeries) else flow
+        flow = problem.flow
+        first = flow.frame(flow.number_before(problem.start)) if isinstance(flow, FlowSeries) else flow
+        self.mesh = first.mesh
         self.boundaries = BoundaryTables(self.mesh, problem.boundaries, inlets_return=problem.edition > 1)
         self.spheres = spheres = Spheres(problem, problem.inertia, self.boundaries, first) if problem.inertia else None
         features = features_of(problem, self.boundaries, first, spheres)
+        paths = min(paths, sum(source.count for source in problem.sources)) * (problem.edition > 1)
+        features = dataclasses.replace(features, recording=paths > 0)
         threads = threads or max(1, available_cores() // team.local_size)
         self.backend = backends.create(backend, features, threads, team.local_rank if team.size > 1 else None)
         self.bytes_per_particle = sum(array.nbytes for array in empty_block(features, 1).values())
@@ -57,8 +64,9 @@ class Engine:
         self.frames = Frames(flow, first, builder, problem.start)
         ids = np.cumsum([0, *(source.count for source in problem.sources)]).tolist()
         site = Site(first.in_mesh_frame(), self.frames.inflow)
+        unsteady = self.frames if self.frames.series and problem.edition > 1 else None
         self.emitters = [
-            Emitter(source, number, ids[number], site, problem.start, features.inertial)
+            Emitter(source, number, ids[number], site, problem.start, features.inertial, unsteady)
             for number, source in enumerate(problem.sources)
         ]
         self.total: int = ids[-1]
@@ -73,6 +81,7 @@ class Engine:
             self.backend,
             team,
         )
+        self.paths = Paths(paths, self.total, self.backend, team)
         self.counters = upload(np.zeros(len(Counter), np.uint64))
         arrays = {name: getattr(shape, name) for name in ("points", "corners", "faces", "first_side", "sides")}
         arrays |= {"cells": cells, "boundary": self.boundaries.faces, "rules": self.boundaries.rules}
@@ -80,6 +89,7 @@ class Engine:
         self.parameters: Parameters = {
             **{name: upload(array) for name, array in arrays.items()},
             **self.tallies.parameters(),
+            **self.paths.parameters(),
             **(spheres.parameters(upload) if spheres else {}),
             "size_edges": upload(self.size_edges),
             "size_classes": len(self.size_edges),
@@ -162,7 +172,7 @@ class Engine:
             # Newcomers finish their first leg block by block, so memory follows the survivors.
             for block in self._newcomers(now):
                 self._run([block], steps)
-            if now >= until or self.frames.series is None or now >= self.frames.series.times[-1]:
+            if now >= until or self.frames.series is None or now >= self.frames.series.end:
                 return
 
     def release(self, time: float) -> None:

@@ -91,7 +91,20 @@ class History:
             parts.append(np.c_[named["id"], np.full(len(rows), time), position])
         return parts
 
-    def arrays(self) -> dict[str, Array]:
+    def _trajectories(self, now: float) -> Array:
+        """The recorded paths, with the particles' own positions at the samples and now in place of their partners'."""
+        engine = self.engine
+        present = engine.team.gather(self._track_points(now)) if engine.paths.count else []
+        parts = [engine.paths.rows(engine.boundaries), *self.tracks, *(rows for part in present for rows in part)]
+        tracks = np.concatenate(parts)
+        tracks = tracks[np.lexsort((tracks[:, 1], tracks[:, 0]))]
+        is_first = np.diff(tracks[:, 0], prepend=-1) != 0
+        is_last_at_its_time = np.diff(tracks[:, :2], axis=0, append=[[-1, 0]]).any(axis=1)
+        return np.asarray(
+            tracks[is_last_at_its_time | (is_first & (tracks[:, 1:] != np.roll(tracks[:, 1:], -1, axis=0)).any(axis=1))]
+        )
+
+    def arrays(self, now: float) -> dict[str, Array]:
         engine, units = self.engine, self.engine.tallies.units
         times, patches = np.array(list(self.samples)), len(engine.mesh.patches)
         table = np.array(list(self.samples.values()), object).reshape(
@@ -113,8 +126,7 @@ class History:
         residence = np.diff(table[:, CLOUD_SUMS + patches :], axis=0, prepend=0).astype(float)
         periods = np.diff(engine.tallies.period(engine.problem.start, times), prepend=0)[:, None]
         volumes = engine.mesh.cell_volumes[self.probe_cells]
-        tracks = np.concatenate([np.zeros((0, 5)), *self.tracks])
-        tracks = tracks[np.lexsort((tracks[:, 1], tracks[:, 0]))]
+        tracks = self._trajectories(now)
         return {
             "history/time": times,
             "history/active": table[:, COUNT].astype(np.int64),

@@ -14,8 +14,9 @@ from ..base.progress import progress_bar
 from ..base.ranks import Team
 from ..base.stops import StoppedError, StopRequest, never
 from ..errors import InputError, LostParticlesError, warn
-from ..problem.flow import Flow, FlowSeries
+from ..problem.flow import Flow
 from ..problem.problem import Problem
+from ..problem.series import FlowSeries
 from .engine import Engine
 from .history import CLOUD_SUMS, History
 from .particle_blocks import select
@@ -44,12 +45,16 @@ class RunLoop:
 
     def __init__(self, problem: Problem, options: RunOptions, team: Team) -> None:
         self.options, self.team = options, team
+        self.notes: list[str] = []  # all that the user was told, for the results
+        self.first_digests: list[str] = []  # of the flows, if the run began in the first edition
         self.begin(problem)
 
     def begin(self, problem: Problem) -> None:
         """Start from the beginning, with this problem."""
         options, self.problem = self.options, problem
-        self.engine = Engine(problem, options.backend, options.threads, self.team, options.keep_finished)
+        self.engine = Engine(
+            problem, options.backend, options.threads, self.team, options.keep_finished, options.trajectories
+        )
         self.history = History(self.engine, options.trajectories)
         self.time, self._batch = problem.start, 0
         self._steps: Grid | None = None
@@ -62,7 +67,7 @@ class RunLoop:
         self._start_batch()
 
     def _parts(self) -> list[Resumable]:
-        return [self.engine, self.engine.tallies, self.history]
+        return [self.engine, self.engine.tallies, self.engine.paths, self.history]
 
     def save(self, state: SavedState) -> None:
         for part in self._parts():
@@ -146,6 +151,7 @@ class RunLoop:
         notes = list(dict.fromkeys(self.engine.frames.build.notes))
         for note in notes[self._notes_told :] if self.team.rank == 0 else ():
             warn(note)
+        self.notes += notes[self._notes_told :]
         self._notes_told = len(notes)
 
     def is_spent(self) -> bool:
@@ -158,7 +164,7 @@ class RunLoop:
         if self._ahead > self.time and until < self._ahead - 1e-9 * abs(self._ahead):
             raise InputError(f"until is {until:g} s, and the run was stopped with some particles at {self._ahead:g} s.")
         flow = self.problem.flow
-        if isinstance(flow, FlowSeries) and until > flow.times[-1] + 1e-9 * np.ptp(flow.times):
+        if isinstance(flow, FlowSeries) and until > flow.end + 1e-9 * np.ptp(flow.times):
             raise InputError(f"until is {until:g} s, and the unsteady flow ends at {flow.times[-1]:g} s.")
         if every is not None and until - self.time > MOST_SAMPLES * checks.positive("every", every):
             raise InputError(f"every = {every:g} s would give more than {MOST_SAMPLES:,} samples. Lengthen it.")
@@ -179,15 +185,17 @@ class RunLoop:
         progress: bool,
         watch: Callable[[bool], None] | None = None,
         asked_to_stop: StopRequest = never,
+        look_at: float = -math.inf,
     ) -> None:
-        """``watch`` is called between legs, on all ranks, and told whether a sample was just taken.
+        """``watch`` is called between legs, on all ranks, and told whether a sample was just taken. A leg ends at
+        ``look_at``, which is the end of a step.
 
         A run on one rank meets a request to stop within a step: it calls ``watch`` once more, and returns.
         Ranks would each stop somewhere else, so they leave it to ``watch``.
         """
         self.engine.backend.asked_to_stop = asked_to_stop if self.team.size == 1 else never
         try:
-            self._run(until, dt, every, progress, watch)
+            self._run(until, dt, every, progress, watch, look_at)
         except StoppedError:
             if watch:
                 watch(False)
@@ -195,7 +203,13 @@ class RunLoop:
             self.engine.backend.asked_to_stop = never
 
     def _run(
-        self, until: float, dt: float, every: float | None, progress: bool, watch: Callable[[bool], None] | None
+        self,
+        until: float,
+        dt: float,
+        every: float | None,
+        progress: bool,
+        watch: Callable[[bool], None] | None,
+        look_at: float,
     ) -> None:
         self._steps = steps = self.check_run(until, dt, every)
         start, until = self.problem.start, max(float(until), self.time)
@@ -215,7 +229,7 @@ class RunLoop:
                         if samples is None or samples.after(self.time) >= samples.snap(until)
                         else samples.after(self.time)
                     )
-                    stride, sampled = self._leg(steps, sample, stride)
+                    stride, sampled = self._leg(steps, sample, stride, look_at)
                     if sampled and samples is not None:
                         self.history.record(self.time)
                     share = (self._batch + (self.time - began) / (until - began)) / batches
@@ -225,10 +239,11 @@ class RunLoop:
                 if self.options.batch_size is None or not self._next_batch(batches):
                     return
 
-    def _leg(self, steps: Grid, goal: float, stride: int | None) -> tuple[int | None, bool]:
+    def _leg(self, steps: Grid, goal: float, stride: int | None, look_at: float) -> tuple[int | None, bool]:
         """Advance by ``stride`` steps at most. Returns the next stride, and whether the goal was reached."""
         end, clock = steps.snap(goal), wall.perf_counter()
         stop = end if stride is None else min(end, steps.after(self.time, stride))
+        stop = look_at if self.time < look_at < stop else stop
         try:
             self.engine.advance(self.time, stop, steps.origin, steps.spacing)
         except (KeyboardInterrupt, StoppedError):

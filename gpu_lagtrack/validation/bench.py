@@ -9,7 +9,8 @@ import numpy as np
 from ..base.arrays import Array
 from ..io.readers import read_flow
 from ..mesh.mesh import Mesh
-from ..problem.flow import Flow, FlowSeries
+from ..problem.flow import Flow
+from ..problem.series import FlowSeries
 from ..problem.sources import Source
 from ..simulation import Simulation
 

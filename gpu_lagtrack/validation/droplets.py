@@ -8,9 +8,10 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.philox import normals
 from ..mesh.mesh import Mesh
-from ..problem.flow import Flow, FlowSeries
+from ..problem.flow import Flow
 from ..problem.inertia import Inertia
 from ..problem.models import SimplifiedLangevin
+from ..problem.series import FlowSeries
 from ..problem.sources import PatchSource, PointSource, Seeds
 from . import exact
 from .bench import SEED, Bench, cube, empty

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ..base import checks
 from ..io.files import atomic, existing
-from . import anisotropy, deposition, droplets, edges, machines, paper, paths, steps
+from . import anisotropy, backward, deposition, droplets, edges, machines, paper, paths, steps
 from .bench import Bench
 
 QUICK_SCALE = {"numpy": 0.005, "cpu": 0.05, "cuda": 0.05}
@@ -15,6 +15,7 @@ _FUNCTIONS: list[Callable[[Bench], None]] = [
     *(paper.point_source, paper.couette, paper.unstructured),
     *(steps.layer, steps.puffs, steps.well_mixed, steps.window_cost, steps.plume),
     *(paths.vortex, paths.cavity, paths.false_hits, paths.cylinder, paths.poiseuille),
+    backward.backward,
     *(edges.mirrors, edges.wedge, edges.periodic),
     *(machines.mixer, machines.rotating_drops, machines.swirl, machines.couplings, machines.coupled_pipe),
     *(machines.light_particles, machines.moving_wall, machines.free_surface),

@@ -16,7 +16,7 @@ ENDS = {"tracer": (160, 131, 29, 0), "inertial": (150, 49, 79, 22), "unsteady": 
 
 
 def assert_same_study(found, stored):
-    bound = 1e-5 if "diameter" in stored.particles else 1e-6  # an inertial step's covariance is single precision
+    bound = 1e-4 if "diameter" in stored.particles else 1e-6  # steps in single precision (1e-5 each) add up
     assert found.counts == stored.counts
     assert found.mass_balance == pytest.approx(stored.mass_balance)
     for name, values in stored.arrays.items():

@@ -96,7 +96,9 @@ def test_cloud_moments_far_from_the_origin(backend):
         np.cov(particles.velocity.T, bias=True)[0, 1],
         rtol=1e-9,
     )
-    np.testing.assert_array_equal(results.trajectories["position"][3::4], particles.position[::100])
+    np.testing.assert_array_equal(
+        results.trajectories["position"][results.trajectories["time"] == results.time], particles.position[::100]
+    )
 
 
 def test_sources_that_are_tallied_apart_need_their_own_names():

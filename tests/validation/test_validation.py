@@ -24,6 +24,7 @@ LONG = {
     "cylinder",
     "sippola",
     "mixer",
+    "backward",
     "coupled-pipe",
     "wood",
     "prairie-grass",

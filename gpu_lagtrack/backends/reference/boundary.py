@@ -21,6 +21,7 @@ from ...base.philox import WALL_BLOCK, uniforms
 from .context import Context, Mode, Swarm
 from .coupling import landing_of
 from .flow import enter, fluid_velocity, has_eddies
+from .paths import record_points
 from .stress import times_deviations
 from .sublayer import caught_share, excess_of
 from .tally import exit_mass, tally_exit
@@ -42,6 +43,7 @@ def finish(p: Context, s: Swarm, i: Array, state: State) -> None:
     p.counters[state] += np.uint64(len(i))
     if state != State.LOST and len(i):
         s.position[i], s.cell[i] = s.partner[i], FIRST_BOUNDARY - s.link[i]
+        record_points(p, s, i, s.position[i])
         tally_exit(p, s, i, FIRST_BOUNDARY - s.link[i])
 
 

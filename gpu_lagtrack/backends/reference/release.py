@@ -9,6 +9,7 @@ from ...base.layout import State
 from ...base.philox import normals
 from .context import Context, Swarm
 from .flow import follows_mean, frame, has_eddies, local_flow, remap
+from .paths import record_points
 from .stress import times_deviations
 from .variation import offset_in
 
@@ -36,6 +37,7 @@ def release(p: Context, block: dict[str, Array]) -> None:
     if p.features.inertial:
         s.velocity[i] = p.in_plane(np.where(given, s.velocity[i], mean + u))
     s.draws[i] = FIRST_DRAW
+    record_points(p, s, i, s.position[i])
 
 
 def rebase(p: Context, block: dict[str, Array]) -> None:

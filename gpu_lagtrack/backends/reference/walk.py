@@ -31,6 +31,7 @@ from . import contact, crossing, drag, droplet, forces, tally, variation
 from .boundary import ends_particles, finish, meet_boundary, rule_of
 from .context import Context, Mode, Swarm
 from .flow import enter, follows_mean, freeze, local_flow
+from .paths import record_points
 from .propagator import tracer_step
 from .stress import anisotropic_step
 
@@ -198,6 +199,7 @@ def substep(p: Context, s: Swarm, i: Array) -> None:
         contact.diffuse_to_wall(p, s, i, previous, h)
         p.counters[Counter.CROSSINGS] += np.uint64(np.count_nonzero(crossed & (s.state[i] != State.ACTIVE)))
 
+    record_points(p, s, i[s.state[i] == State.ACTIVE], s.partner[i[s.state[i] == State.ACTIVE]])
     cross(p, s, i[s.state[i] == State.ACTIVE])
     with np.errstate(over="ignore"):
         slide_time = SLIDE * single(span) / np.maximum(single(s.reach[i]), 1e-30)

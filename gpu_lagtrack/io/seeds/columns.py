@@ -56,12 +56,10 @@ def _triples(names: tuple[str, ...], words: list[str]) -> list[list[str]]:
     return [triple.split(",") for triple in TRIPLES[names].split() if set(triple.split(",")) <= set(words)]
 
 
-def has_position(titles: list[Title]) -> bool:
-    return bool(_triples(POSITION, [title.word for title in titles]))
-
-
-def columns_of(titles: list[Title], line: int) -> dict[str, Column]:
+def columns_of(titles: list[Title], line: int) -> dict[str, Column] | None:
     words, meanings = [title.word for title in titles], dict(SINGLES)
+    if not _triples(POSITION, words):
+        return None
     for names in POSITION, VELOCITY:
         if len(found := _triples(names, words)) > 1:
             first, second = (titles[words.index(triple[0])].written for triple in found[:2])

@@ -7,9 +7,9 @@ import numpy as np
 
 from ...errors import InputError, warn
 from ...problem.sources import Release, Seeds, with_release_keywords
-from ..files import UnknownEncodingError, blaming, existing, plain_lines, read_bytes, read_text
+from ..files import blaming, existing
 from .lists import read_list
-from .table import read_table
+from .table import read_table, text_of
 
 
 def read_seeds(path: str | os.PathLike[str], **release: Unpack[Release]) -> Seeds:
@@ -32,10 +32,7 @@ read_seeds.__doc__ = with_release_keywords(read_seeds.__doc__)
 def seeds_and_remark(path: str | os.PathLike[str], **release: Unpack[Release]) -> tuple[Seeds, str, bool]:
     """Also whether the remark tells no more than the file's own titles."""
     file = existing(path)
-    try:
-        text = read_text(file)
-    except UnknownEncodingError:
-        text = plain_lines(read_bytes(file).decode("latin-1"))  # the numbers are ASCII in every code page
+    text = text_of(file)
     with blaming(file):
         columns, used = read_list(text) or read_table(text)
         if "diameter" in columns:

@@ -2,12 +2,16 @@
 
 import csv
 import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from ...base.arrays import Array
 from ...errors import InputError
-from .columns import Column, columns_of, has_position, parse_title
+from ..files import UnknownEncodingError, plain_lines, read_bytes, read_text
+from .columns import Column, Title, columns_of, parse_title
 
 NUMBER = re.compile(r"[-+]?(\d++[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
@@ -19,13 +23,32 @@ SPACED_TITLE = re.compile(
 Row = tuple[int, list[str]]  # the line's number and its cells
 
 
-def read_table(text: str) -> tuple[dict[str, Array], str]:
+class Layout(NamedTuple):
+    """What a kind of table holds."""
+
+    columns: Callable[[list[Title], int], dict[str, Column] | None]  # from the titles on a line, if it is the header
+    headless: list[tuple[str, ...]]  # the columns that a table without a header may have
+    needed: str
+    row: str
+
+
+SEEDS = Layout(columns_of, [tuple("xyz"), tuple("xyzuvw")], "x, y and z", "seed")
+
+
+def text_of(file: Path) -> str:
+    try:
+        return read_text(file)
+    except UnknownEncodingError:
+        return plain_lines(read_bytes(file).decode("latin-1"))  # the numbers are ASCII in every code page
+
+
+def read_table(text: str, layout: Layout = SEEDS) -> tuple[dict[str, Array], str]:
     """The columns in SI units, and which of the file's they are."""
-    columns, titles, rows, delimiter = _find_table(text.split("\n"))
+    columns, titles, rows, delimiter = _find_table(text.split("\n"), layout)
     places = {name: column.place for name, column in columns.items()}
     totals = [row for row in rows[-3:] if any(map(TOTAL.fullmatch, row[1]))]
     if not (rows := rows[:-3] + [row for row in rows[-3:] if row not in totals]):
-        raise InputError("There is a header but no seed below it.")
+        raise InputError(f"There is a header but no {layout.row} below it.")
     _check_decimal_marks(places, rows, delimiter)
     values = {
         name: np.array([_number(row, column.place, name) for row in rows]) * column.factor
@@ -38,9 +61,9 @@ def read_table(text: str) -> tuple[dict[str, Array], str]:
     if unused := [title for place, title in enumerate(titles) if title and place not in places.values()]:
         used += f"; not used: {', '.join(unused)}"
     used += "".join(f"; line {number} is left out, as a row of totals" for number, _ in totals)
-    positions = np.array([values[axis] for axis in "xyz"])
+    positions = np.array([values[name] for name in layout.headless[0]])
     if len(rows) > 2 and positions[:, -1].any() and np.allclose(positions[:, :-1].sum(axis=1), positions[:, -1]):
-        used += f"; line {rows[-1][0]} is the sum of the others: remove it, if it is no seed"
+        used += f"; line {rows[-1][0]} is the sum of the others: remove it, if it is no {layout.row}"
     return values, used
 
 
@@ -64,16 +87,19 @@ def _header(line: str, delimiter: str) -> list[str]:
     return [cell.strip('"') for cell in SPACED_TITLE.findall(line)] if delimiter == " " else _split(line, delimiter)
 
 
-def _find_table(lines: list[str]) -> tuple[dict[str, Column], list[str], list[Row], str]:
+def _find_table(lines: list[str], layout: Layout) -> tuple[dict[str, Column], list[str], list[Row], str]:
     """The columns that are used, all titles, the rows of data, and the delimiter."""
     for number, line in enumerate(lines):
         for delimiter in ";\t,| ":
             titles, cells = _header(line, delimiter), _split(line, delimiter)
-            if has_position(parsed := [parse_title(title) for title in titles]):
-                columns, first, width = columns_of(parsed, number + 1), number + 1, len(titles)
-            elif len(cells) in (3, 6) and all(map(NUMBER.fullmatch, cells)):
-                _check_above([(above + 1, _split(text, delimiter)) for above, text in enumerate(lines[:number])])
-                columns = {name: Column(place) for place, name in enumerate("xyzuvw"[: len(cells)])}
+            headless = next((names for names in layout.headless if len(names) == len(cells)), None)
+            if columns := layout.columns([parse_title(title) for title in titles], number + 1):
+                first, width = number + 1, len(titles)
+            elif headless and all(map(NUMBER.fullmatch, cells)):
+                _check_above(
+                    [(above + 1, _split(text, delimiter)) for above, text in enumerate(lines[:number])], layout
+                )
+                columns = {name: Column(place) for place, name in enumerate(headless)}
                 titles, first, width = [], number, len(cells)
             else:
                 continue
@@ -85,18 +111,24 @@ def _find_table(lines: list[str]) -> tuple[dict[str, Column], list[str], list[Ro
             ]
             rows = [_without_remark(row, width) for row in rows if row[1] and not _is_remark(row, places)]
             return columns, titles, rows, delimiter
-    raise InputError("No table was found. Give a header with x, y and z, and one seed on each line below it.")
+    raise InputError(
+        f"No table was found. Give a header with {layout.needed}, and one {layout.row} on each line below it."
+    )
 
 
-def _check_above(rows: list[Row]) -> None:
+def _check_above(rows: list[Row], layout: Layout) -> None:
     """What stands above a table without a known header must not be a part of it."""
     for number, cells in rows:
         if len(cells) > 2 and SPREADSHEET_ERROR.fullmatch(cells[0]):
             _number((number, cells), 0, "x")
         if cells and all(map(NUMBER.fullmatch, cells)):
-            raise InputError(f"Line {number} has {len(cells)} values. Without a header give x, y and z on each line.")
-    if any(len(list(filter(None, cells))) >= 3 and not cells[0].startswith("#") for _, cells in rows):
-        raise InputError(f"The header above line {len(rows) + 1} must name the columns x, y and z.")
+            raise InputError(
+                f"Line {number} has {len(cells)} values. Without a header give {layout.needed} on each line."
+            )
+    if any(
+        len(list(filter(None, cells))) >= len(layout.headless[0]) and not cells[0].startswith("#") for _, cells in rows
+    ):
+        raise InputError(f"The header above line {len(rows) + 1} must name the columns {layout.needed}.")
 
 
 def _without_remark(row: Row, width: int) -> Row:

@@ -12,22 +12,25 @@ from pydantic import ValidationError
 
 from ...base.arrays import Array, unit
 from ...base.ranks import world
-from ...errors import InputError, warn
+from ...errors import InputError, noting, warn
 from ...io.files import blaming, existing, read_text
 from ...io.readers import read_flow, read_series
 from ...io.seeds.file import seeds_and_remark
+from ...io.seeds.rates import read_rates
+from ...io.seeds.table import NUMBER
 from ...mesh.boundaries import Absorb, Boundary, Coupled, Periodic, Rebound, Stick
 from ...mesh.mesh import Mesh
-from ...problem.flow import Flow, FlowSeries
+from ...problem.flow import Flow
 from ...problem.inertia import Inertia
 from ...problem.models import SimplifiedLangevin, WellMixed
 from ...problem.rotation import RotatingZone
+from ...problem.series import FlowSeries
 from ...problem.sizes import LogNormal, RosinRammler, SizeList
 from ...problem.sources import BoxSource, PatchSource, PointSource, Source, SphereSource, VolumeSource
 from ...problem.surface_layer import graded_box
 from ...problem.tally import Tally
 from ...results.results import Results
-from ...simulation import Simulation
+from ...simulation import Simulation, run_loop_of
 from ..runner import run_study
 from .schema import BoundaryTable, CaseFile, PatchTable, SourceTable, SurfaceLayerTable
 
@@ -76,6 +79,12 @@ class Case:
         return self.path.parent / os.path.expanduser(name.replace("\\", "/"))
 
     def simulation(self, comm: Any = None, **overrides: Any) -> Simulation:
+        with noting() as notes:
+            sim = self._simulation(comm, overrides)
+        run_loop_of(sim).notes[:0] = [note for note in notes if not note.startswith(tuple(run_loop_of(sim).notes))]
+        return sim
+
+    def _simulation(self, comm: Any, overrides: dict[str, Any]) -> Simulation:
         tables = self.tables
         with blaming(self.path):
             model = WellMixed if tables.model.type == "well-mixed" else SimplifiedLangevin
@@ -103,6 +112,8 @@ class Case:
         table = self.tables.flow
         if table.unsteady and table.time is not None:
             raise InputError("[flow] has both time and unsteady. For an unsteady flow set start under [run].")
+        if table.period and not table.unsteady:
+            raise InputError("[flow] has a period, which needs unsteady = true.")
         if table.unsteady and (table.phase or table.frozen_mesh):
             raise InputError("[flow] has unsteady, and phase or frozen_mesh. Those need one time: remove unsteady.")
         flow: Flow | FlowSeries
@@ -124,6 +135,9 @@ class Case:
     def _source(self, number: int, table: SourceTable) -> Source:
         given = table.given("type", "file")
         try:
+            if isinstance(table.rate, str):
+                is_number = NUMBER.fullmatch(table.rate.strip()) and "," not in table.rate
+                given["rate"] = float(table.rate) if is_number else read_rates(self._resolve(table.rate))
             if table.diameter is not None:
                 given["diameter"] = SIZES[table.diameter.type](**table.diameter.given("type"))
             if table.file is None:

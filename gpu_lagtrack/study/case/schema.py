@@ -67,6 +67,7 @@ class FlowTable(Table):
     surface_layer: SurfaceLayerTable | None = None
     time: Number | None = None
     unsteady: bool = False
+    period: Positive | None = None
     length_scale: Positive | None = None
     laminar: bool | None = None
     density: Positive | None = None
@@ -174,6 +175,12 @@ def _diameter_table(value: Any) -> Any:
     )
 
 
+def _rate(value: Any) -> Any:
+    if isinstance(value, bool) or not isinstance(value, int | float | list | str):
+        raise ValueError("give a number, rows of a time and a rate, or the name of a CSV file")
+    return value
+
+
 RELEASE = "name start end mass rate velocity diameter"
 
 
@@ -199,7 +206,7 @@ class SourceTable(TypedTable):
     start: Number | None = None
     end: Number | None = None
     mass: Positive | None = None
-    rate: Positive | None = None
+    rate: Annotated[Any, BeforeValidator(_rate)] = None
     velocity: Vector | None = None
     diameter: Annotated[DiameterTable | None, BeforeValidator(_diameter_table)] = None
 
@@ -214,6 +221,7 @@ class RunTable(Table):
     seed: Count | None = None
     backend: str | None = None
     threads: Count | None = None
+    backward: bool | None = None
     max_lost: Count | None = None
     batch_size: Count | None = None
 
