@@ -1,4 +1,4 @@
-"""Drops without turbulent dispersion in pitzDaily: our single step against OpenFOAM's 4,000."""
+"""Drops without turbulent dispersion in pitzDaily: our single step against OpenFOAM's 2,000."""
 
 import numpy as np
 import openfoam_peer as peer
@@ -6,7 +6,7 @@ from common import header, outside_case, row
 
 import gpu_lagtrack as lt
 
-UNTIL, STEPS, COUNT = 0.02, 4000, 500
+UNTIL, STEPS, COUNT = 0.02, 2000, 500
 
 
 def main() -> None:

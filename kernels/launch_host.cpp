@@ -50,6 +50,7 @@ class Batch {
   void run() {
     for (int i = 0; i < LANES; ++i)
       refill(i);
+    load_records(busy);
     // Ends because each particle's turns do (see walk.h), and no particle is taken twice.
     while (busy != 0)
       turn();
@@ -217,8 +218,23 @@ class Batch {
     LT_EACH(review_window(s, i));
     LT_EACH(review_track(s, i, columns[i].cell));
     LT_EACH(turns[i] += 1);
-    for (int i : LT_WHERE(stops(p, s, i, turns[i])))
+    const LaneSet stopped = LT_WHERE(stops(p, s, i, turns[i]));
+    for (int i : stopped)
       replace(i);
+    load_records(stopped.bits & busy);
+  }
+
+  // Of the lanes that have a new particle. For more than a few in a pack, transposing all of it is faster.
+  LT_INLINE void load_records(u64 lanes) {
+    for (int first = 0; first < LANES; first += PACK) {
+      const u64 own = lanes & ((1ull << PACK) - 1) << first;
+      if (__builtin_popcountll(own) > PACK / 4) {
+        columns.load_pack(p, s.cell, first);
+      } else {
+        for (int i : LaneSet{own})
+          columns.load_one(p, s.cell[i], i);
+      }
+    }
   }
 
   void replace(int i) {
@@ -247,7 +263,6 @@ class Batch {
       if (later < share_end && particles.state[later] == STATE_ACTIVE) prefetch_cell(particles.cell[later]);
       if (!has_work(p, particles, index)) continue;
       load(p, particles, s, i, index);
-      columns.load_one(p, s.cell[i], i);
       turns[i] = 0;
       busy |= 1ull << i;
       return;

@@ -76,14 +76,11 @@ def test_a_patch_of_unknown_kind_is_a_mirror_and_the_run_says_so():
     assert sim.boundaries["xmin"] == "mirror"
 
 
-def test_a_non_conformal_pair_needs_another_kind(case):
-    with pytest.raises(lt.InputError, match="'side1' is a non-conformal coupling"):
-        simulate(case("pipeCyclicAMI"), lt.VolumeSource(10))
-    assert_none_astray(
-        simulate(case("pipeCyclicAMI"), lt.VolumeSource(2000), boundaries={"side1": "mirror", "side2": "mirror"}).run(
-            2, 2
-        )
-    )
+def test_a_non_conformal_pair_is_crossed_unless_it_is_given_another_kind(case):
+    for boundaries, crosses in ({}, True), ({"side1": "mirror", "side2": "mirror"}, False):
+        sim = simulate(case("pipeCyclicAMI"), lt.VolumeSource(2000), boundaries=boundaries).run(2, 2)
+        assert_none_astray(sim)
+        assert (sim.particles.unwrapped_position != sim.particles.position).any() == crosses
 
 
 def test_half_a_turn_needs_its_axis(backend):

@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 
 import gpu_lagtrack as lt
 from gpu_lagtrack.cli.commands import app
-from gpu_lagtrack.io.openings import boundary_flux
+from gpu_lagtrack.io.openings import with_openings
 from gpu_lagtrack.mesh.boundaries import describe
 from gpu_lagtrack.study.case.template import crossing_time
 
@@ -123,10 +123,11 @@ def test_openings_are_found_from_the_velocity_alone(case, name):
     is_open = np.isin(
         outer, [f for patch, kind in flow.boundaries.items() if kind == "open" for f in mesh.patches[patch]]
     )
-    found = boundary_flux(mesh, flow.velocity)
+    unnamed = with_openings(flow.with_mesh(mesh.with_patches({}, {})), frozenset(), None).mesh
+    found = np.isin(outer, [f for patch, faces in unnamed.patches.items() if patch != "boundary" for f in faces])
     true = np.abs((flow.velocity[mesh.owner[outer]] * mesh.face_normals[outer]).sum(axis=1) * mesh.face_areas[outer])
     assert not found[~is_open].any()
-    assert np.abs(found).sum() >= 0.97 * true[is_open].sum()
+    assert true[found].sum() >= 0.97 * true[is_open].sum()
 
 
 def test_workbench_names_and_gzip(data, tmp_path):

@@ -19,7 +19,7 @@ path = {path}
 {options}# time = 100            # default: the latest
 # unsteady = true       # follow all the times instead
 {patches}
-[boundaries]            # mirror, open, stick, rebound, empty, wall-function; or a table for absorb, periodic
+[boundaries]            # mirror, open, stick, rebound, empty, wall-function; or a table for absorb, periodic, coupled
 {boundaries}
 
 # The mesh spans {lower} to {upper}.
