@@ -12,6 +12,13 @@
 #include "vectors.h"
 #include "walk.h"
 
+// A kernel's argument is read where it lies, and not copied. Pascal cards do not know the word.
+#if defined(__CUDA_ARCH__) && __CUDA_ARCH__ < 700
+#define LT_IN_PLACE
+#else
+#define LT_IN_PLACE __grid_constant__
+#endif
+
 constexpr bool TALLIES = LT_TALLY != TALLY_NONE;
 
 // Blocks on one multiprocessor. Four leave a thread 128 registers, which a tracer fits in.
@@ -128,7 +135,7 @@ LT_INLINE bool turn(const Parameters& p, const Particles& particles, Lanes& s) {
 LT_INLINE i64 thread_index() { return i64(blockIdx.x) * blockDim.x + threadIdx.x; }
 
 extern "C" __global__ void __launch_bounds__(THREADS_PER_BLOCK, RESIDENT_BLOCKS)
-    lt_advance(const __grid_constant__ Parameters p, const __grid_constant__ Particles particles) {
+    lt_advance(const LT_IN_PLACE Parameters p, const LT_IN_PLACE Particles particles) {
   const i64 index = thread_index();
   if (index >= particles.count || !has_work(p, particles, index)) return;
   Lanes s = {};
@@ -146,12 +153,10 @@ extern "C" __global__ void __launch_bounds__(THREADS_PER_BLOCK, RESIDENT_BLOCKS)
   if (has_work(p, particles, index)) fetch_add(p.counters + COUNTER_UNFINISHED, 1, true);
 }
 
-extern "C" __global__ void lt_release(const __grid_constant__ Parameters p,
-                                      const __grid_constant__ Particles particles) {
+extern "C" __global__ void lt_release(const LT_IN_PLACE Parameters p, const LT_IN_PLACE Particles particles) {
   if (thread_index() < particles.count) release(p, particles, thread_index());
 }
 
-extern "C" __global__ void lt_rebase(const __grid_constant__ Parameters p,
-                                     const __grid_constant__ Particles particles) {
+extern "C" __global__ void lt_rebase(const LT_IN_PLACE Parameters p, const LT_IN_PLACE Particles particles) {
   if (thread_index() < particles.count) rebase(p, particles, thread_index());
 }

@@ -249,14 +249,16 @@ class Plots:
 def _lines(curves: dict[str, tuple[Array, Array]], style: dict[str, Any] | None = None, **settings: str) -> Figure:
     names = [name if len(name) <= LONGEST_NAME else name[:LONGEST_NAME] + "…" for name in curves][:MOST_NAMES]
     figure = Picture(
-        figsize=(6.6 + 0.08 * max(map(len, names)), max(3.8, 0.5 + 0.19 * len(names))), layout="constrained"
+        figsize=(6.6 + 0.08 * max(map(len, names)), max(3.8, 0.9 + 0.19 * len(names))), layout="constrained"
     )
     axes = figure.subplots()
     axes.set_prop_cycle(cycler(linestyle=["-", "--", ":"]) * cycler(color=list(TABLEAU_COLORS)))
     lines = [axes.plot(*curve, **(style or {}))[0] for curve in curves.values()][:MOST_NAMES]
     title = f"the first {MOST_NAMES} of {len(curves)}" if len(curves) > MOST_NAMES else None
     with rc_context({"text.parse_math": False}):  # a $ in a name is not a formula
-        legend = figure.legend(lines, ["name"] * len(lines), loc="outside right upper", fontsize=8, title=title)
+        legend = axes.legend(
+            lines, ["name"] * len(lines), loc="upper left", bbox_to_anchor=(1, 1), fontsize=8, title=title
+        )
     for text, name in zip(legend.get_texts(), names, strict=True):
         text.set_text(name)  # Matplotlib would drop a name that starts with an underscore
     axes.set(**settings)

@@ -25,7 +25,7 @@ def results(tmp_path_factory):
 def test_a_legend_holds_25_names_beside_the_curves(results):
     figure = results.plot.probes()
     FigureCanvasAgg(figure).draw()
-    texts = figure.legends[0].get_texts()
+    texts = figure.axes[0].get_legend().get_texts()
     assert [text.get_text() for text in texts] == NAMES
     for box in (text.get_window_extent() for text in texts):
         assert figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max)

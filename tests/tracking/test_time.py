@@ -89,3 +89,9 @@ def test_what_cannot_be_reversed_is_refused_by_name(settings, release, fields, n
     flow = lt.Flow(lt.Mesh.box([0, 1, 2], [0, 1], [0, 1]), 0, **fields)
     with pytest.raises(lt.InputError, match=f"cannot reverse {name}"):
         simulate(flow, lt.VolumeSource(1, **release), backward=True, **settings)
+
+
+def test_a_spreadsheets_error_among_the_rates_is_no_remark(tmp_path):
+    (tmp_path / "rates.csv").write_text("time,rate\n#DIV/0!,1\n1,1\n2,1\n")
+    with pytest.raises(lt.InputError, match="Line 2, column 'time'"):
+        lt.read_rates(tmp_path / "rates.csv")

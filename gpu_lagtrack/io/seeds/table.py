@@ -119,7 +119,7 @@ def _find_table(lines: list[str], layout: Layout) -> tuple[dict[str, Column], li
 def _check_above(rows: list[Row], layout: Layout) -> None:
     """What stands above a table without a known header must not be a part of it."""
     for number, cells in rows:
-        if len(cells) > 2 and SPREADSHEET_ERROR.fullmatch(cells[0]):
+        if len(cells) > 1 and SPREADSHEET_ERROR.fullmatch(cells[0]):
             _number((number, cells), 0, "x")
         if cells and all(map(NUMBER.fullmatch, cells)):
             raise InputError(
@@ -144,7 +144,7 @@ def _without_remark(row: Row, width: int) -> Row:
 def _is_remark(row: Row, places: dict[str, int]) -> bool:
     """A line that starts with ``#``, unless that may be a spreadsheet's error or a seed's label."""
     number, cells = row
-    if not cells[0].startswith("#") or (len(cells) > 2 and SPREADSHEET_ERROR.fullmatch(cells[0])):
+    if not cells[0].startswith("#") or (len(cells) > 1 and SPREADSHEET_ERROR.fullmatch(cells[0])):
         return False
     if all(0 < place < len(cells) and NUMBER.fullmatch(cells[place]) for place in places.values()):
         raise InputError(f"Line {number} may be a remark or the seed '{cells[0]}'. Remove the line or its #.")
