@@ -1,5 +1,6 @@
 import functools
 import os
+import signal
 import sys
 from pathlib import Path
 
@@ -18,6 +19,12 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job would ignore Ctrl-C
+    if config.option.markexpr == "not full":  # these spend their time compiling, which -O1 halves
+        os.environ.setdefault("LAGTRACK_CXXFLAGS", "-O1")
 
 
 @functools.cache

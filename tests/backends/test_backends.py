@@ -66,7 +66,10 @@ def run(variant, backend, **settings):
     return simulate(flow, source, backend=backend, **VARIANTS[variant], **settings).run(2, 0.1, every=1)
 
 
-@pytest.mark.parametrize("variant", VARIANTS)
+USUAL = "default", "tally", "drops", "periodic", "unsteady", "stress", "rotating", "coupled"
+
+
+@pytest.mark.parametrize("variant", [v if v in USUAL else pytest.param(v, marks=pytest.mark.full) for v in VARIANTS])
 def test_same_trajectories_and_tallies(variant, cupy):
     cpu = run(variant, "cpu")
     assert_none_astray(cpu)

@@ -23,7 +23,7 @@ NAMES = """cgns-cfx-heatingcoil cgns-cfx-movingtransient cgns-delta cgns-sqnz cg
     gen-ductmean gen-euler gen-rhosimple gen-rsm gen-sa gen-smag gen-t3a made-ncc of-fluidfoam-box of10-cstr
     of12-pitzdaily of13-rotor2d-t0 of6-aircond saturne-cgns saturne-ke saturne-med saturne-one saturne-rij saturne-sst
     su2-flatplate-unsteady su2-lamplate su2-step tecplot-flow vtk-kitchen vts-comb""".split()  # noqa: SIM905
-LARGE = {"cgns-cfx-heatingcoil", "cgns-delta"}
+LARGE = {"cgns-cfx-heatingcoil", "cgns-delta", "su2-step", "saturne-sst", "ensight-fluent-cylinder"}
 # The reference adds up VTK's volumes of concave polyhedra. The surface that VTK extracts encloses this.
 VOLUMES = {"fluent-h5-elbow": 0.0025009}
 pytestmark = pytest.mark.filterwarnings("ignore::gpu_lagtrack.LagtrackWarning")

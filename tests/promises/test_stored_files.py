@@ -84,3 +84,14 @@ def test_a_study_from_a_script(tmp_path):
         tally=lt.Tally(),
     )
     assert lt.run_study(sim, tmp_path, until=4, dt=0.5, every=1, plots=False, resume=True).patch_mass["xmax"] == 2
+
+
+def test_format_2(tmp_path):
+    stored = lt.open_results(STORED.with_name("v2"))
+    assert (stored.time, stored.counts.released, stored.patch_mass["xmax"]) == (1, 4, 0)
+    shutil.copy(STORED.with_name("v2") / "checkpoint.h5", tmp_path)
+    flow = lt.Flow(lt.Mesh.box([0, 1, 2], [0, 1], [0, 1]), (1, 0, 0))
+    source = lt.PointSource((0.5, 0.5, 0.5), 8, end=2, rate=1)
+    sim = simulate(flow, source, backend="numpy", boundaries={"xmax": "open"}, tally=lt.Tally(), trajectories=2)
+    resumed = lt.run_study(sim, tmp_path, until=4, dt=0.5, every=1, plots=False, resume=True)
+    assert resumed.patch_mass["xmax"] == 2 and resumed.trajectories["position"][0, 0] == 0.5

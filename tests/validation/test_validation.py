@@ -33,6 +33,7 @@ LONG = {
     "plates",
     "interception",
 }
+SLOW = {"rotating-drops", "light-particles", "couplings", "swirl"}  # on every backend, with the full tests
 
 
 def assert_passes(bench):
@@ -40,7 +41,9 @@ def assert_passes(bench):
     assert not [check for check in bench.checks if check.passed is False]
 
 
-@pytest.mark.parametrize("name", [name for name in suite.CASES if name not in LONG])
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.full] * (n in SLOW)) for n in suite.CASES if n not in LONG]
+)
 def test_quick(name, backend, data):
     assert_passes(suite.run(name, backend, True, data))
 
