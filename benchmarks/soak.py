@@ -40,14 +40,12 @@ def main() -> None:
         checker, found, seed = CellChecker(flow.mesh), np.zeros(4, int), 0
         speed = np.linalg.norm(flow.velocity, axis=1) + (0 if flow.k is None else np.sqrt(flow.k))
         dt = 100 / np.average(speed / flow.mesh.cells["size"], weights=flow.mesh.cell_volumes)
-        boundaries = {"side1": "mirror", "side2": "mirror"} if name == "pipeCyclicAMI" else {}
         while found[0] < options.crossings / len(cases):
             seed += 1
             scheme = "windowed" if seed % 2 else "cell-to-cell"
             sim = lt.Simulation(
                 flow,
                 [lt.VolumeSource(COUNT)],
-                boundaries=boundaries,
                 scheme=scheme,
                 seed=seed,
                 backend=options.backend,

@@ -54,7 +54,7 @@ LT_INLINE float inertial_window(const Parameters& p, const Lanes& s, int i, floa
   const bool drag_changes = drag_error > float(LINEAR_DRAG * SLIP_TOLERANCE) * tau;
   const bool that_matters = change * drag_error > float(HARMLESS_DRAG) * stray + float(HIDDEN_DRAG) * hidden;
   const float linear = float(SLIP_TOLERANCE) * tau * greater(length_of(slip), 1 / s.reynolds_per_speed[i]) / change;
-  const float resolved = drag_changes & that_matters ? lesser(straight, linear) : straight;
+  const float resolved = (drag_changes & that_matters) ? lesser(straight, linear) : straight;
   // Slip that turbulence or molecules keep up never relaxes: following it would cost without gain.
   const float usual = float(USUAL_SLIP * USUAL_SLIP * 3);
   const float in_eddies = greater(resolved, float(TURBULENT_SLIP_WINDOW) / s.rate[i]);
