@@ -17,8 +17,9 @@ from gpu_lagtrack.base.layout import Features, Scheme, Tallied
 KERNELS = ROOT / "kernels"
 FILES = sorted(path.name for path in KERNELS.iterdir())
 STRICT = ["-std=c++17", "-Wall", "-Wextra", "-Werror", "-x", "c++"]
-# clang++ alone can tell two statements that a comma joins.
-COMPILERS = {"g++": [], "clang++": ["-Wcomma"]}
+# clang++ alone can tell two statements that a comma joins. It takes the pasted headers for the main file, and would
+# report the constants that only the other launcher uses.
+COMPILERS = {"g++": [], "clang++": ["-Wcomma", "-Wno-unused-const-variable"]}
 DEFINITION = re.compile(
     r"^(?:LT_INLINE|LT_RARE) [^(=]*?(\w+)\(|^constexpr \w+ (\w+)|^(?:struct|enum) (?:alignas\(.*\) )?(\w+)", re.M
 )
