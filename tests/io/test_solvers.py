@@ -26,6 +26,7 @@ NAMES = """cgns-cfx-heatingcoil cgns-cfx-movingtransient cgns-delta cgns-sqnz cg
 LARGE = {"cgns-cfx-heatingcoil", "cgns-delta", "su2-step", "saturne-sst", "ensight-fluent-cylinder"}
 # The reference adds up VTK's volumes of concave polyhedra. The surface that VTK extracts encloses this.
 VOLUMES = {"fluent-h5-elbow": 0.0025009}
+NO_OUTFLOW = {"gen-euler", "cgns-cfx-movingtransient"}  # water that stays in its column; a piston that draws air in
 pytestmark = pytest.mark.filterwarnings("ignore::gpu_lagtrack.LagtrackWarning")
 
 
@@ -69,7 +70,7 @@ def test_info_init_and_run_and_particles_leave(data, name, tmp_path):
     case.write_text(text.replace("[output]", "[output]\nplots = false\nsnapshots = false"))
     results = lt.run_case(case)
     assert results.counts.lost == 0
-    if "open" in results.info["boundaries"].values() and name != "gen-euler":  # whose water stays in its column
+    if "open" in results.info["boundaries"].values() and name not in NO_OUTFLOW:
         assert results.counts.escaped > 0
 
 
