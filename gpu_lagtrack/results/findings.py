@@ -25,6 +25,7 @@ class Findings:
         self.counts = Counts(**info["counts"])
         self.cells, self.faces = self._group("cells"), self._group("faces")
         self.history, self.trajectories = self._group("history"), self._group("trajectories")
+        self.trajectories["is_sample"] = np.isin(self.trajectories["time"], self.history["time"])
 
     def _group(self, name: str) -> dict[str, Array]:
         return {key.partition("/")[2]: value for key, value in self.arrays.items() if key.startswith(f"{name}/")}

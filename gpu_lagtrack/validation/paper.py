@@ -77,7 +77,8 @@ def couette(bench: Bench) -> None:
     steps = 20 if bench.quick else 400
     for scheme, colour in ("windowed", "C2"), ("single-step", "C0"):
         sim = bench.simulate(flow, Seeds(starts), boundaries=empty("z"), scheme=scheme, trajectories=2)
-        points = sim.run(steps * 1.024, 1.024, every=1.024).results().trajectories["position"]
+        recorded = sim.run(steps * 1.024, 1.024, every=1.024).results().trajectories
+        points = recorded["position"][recorded["is_sample"]]
         radii = np.hypot(points[:, 0], points[:, 1]).reshape(2, -1)
         paths.plot(1.024 * np.arange(steps + 1), radii.T, color=colour, label=[scheme, None])
         if scheme == "windowed":  # the path is a polygon, whose sides dip by this much
