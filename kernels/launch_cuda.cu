@@ -3,21 +3,15 @@
 #include "boundary.h"
 #include "contact.h"
 #include "flow.h"
+#include "jobs.h"
 #include "lanes.h"
 #include "layout.h"
 #include "platform.h"
 #include "records.h"
-#include "release.h"
 #include "tally.h"
 #include "vectors.h"
 #include "walk.h"
-
-// A kernel's argument is read where it lies, and not copied. Pascal cards do not know the word.
-#if defined(__CUDA_ARCH__) && __CUDA_ARCH__ < 700
-#define LT_IN_PLACE
-#else
-#define LT_IN_PLACE __grid_constant__
-#endif
+#include "walk_jobs.h"
 
 constexpr bool TALLIES = LT_TALLY != TALLY_NONE;
 
@@ -151,12 +145,4 @@ extern "C" __global__ void __launch_bounds__(THREADS_PER_BLOCK, RESIDENT_BLOCKS)
   store(particles, s, 0);
   fetch_add(p.counters + COUNTER_CROSSINGS, crossings, true);
   if (has_work(p, particles, index)) fetch_add(p.counters + COUNTER_UNFINISHED, 1, true);
-}
-
-extern "C" __global__ void lt_release(const LT_IN_PLACE Parameters p, const LT_IN_PLACE Particles particles) {
-  if (thread_index() < particles.count) release(p, particles, thread_index());
-}
-
-extern "C" __global__ void lt_rebase(const LT_IN_PLACE Parameters p, const LT_IN_PLACE Particles particles) {
-  if (thread_index() < particles.count) rebase(p, particles, thread_index());
 }

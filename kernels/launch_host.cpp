@@ -11,10 +11,10 @@
 #include "platform.h"
 #include "record_columns.h"
 #include "records.h"
-#include "release.h"
 #include "tally.h"
 #include "tally_buffer.h"
 #include "walk.h"
+#include "walk_jobs.h"
 
 // A set of lanes. Unlike a list, it is built without stores that depend on the data.
 // A loop over it ends because each turn clears a bit.
@@ -273,14 +273,4 @@ class Batch {
 extern "C" void lt_advance(const Parameters* p, const Particles* particles, i64* cursor, i64 stop) {
   [[maybe_unused]] const FlushDenormals guard;
   Batch(*p, *particles, cursor, stop).run();
-}
-
-extern "C" void lt_release(const Parameters* p, const Particles* particles, i64* cursor, i64 stop) {
-  for (i64 index = *cursor; index < stop; ++index)
-    release(*p, *particles, index);
-}
-
-extern "C" void lt_rebase(const Parameters* p, const Particles* particles, i64* cursor, i64 stop) {
-  for (i64 index = *cursor; index < stop; ++index)
-    rebase(*p, *particles, index);
 }

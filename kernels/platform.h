@@ -42,6 +42,7 @@ LT_INLINE T fetch(const T& read_only) {
 LT_INLINE u64 fetch_add(u64* to, u64 value, bool) { return atomicAdd(to, value); }
 LT_INLINE float madd(float a, float b, float c) { return __fmaf_rn(a, b, c); }
 LT_INLINE double madd(double a, double b, double c) { return __fma_rn(a, b, c); }
+LT_INLINE int lowest_bit(u32 bits) { return __ffs(bits) - 1; }
 LT_INLINE int bits_of(float value) { return __float_as_int(value); }
 LT_INLINE i64 bits_of(double value) { return __double_as_longlong(value); }
 LT_INLINE float float_from(int bits) { return __int_as_float(bits); }
@@ -84,6 +85,7 @@ LT_INLINE To same_bits(From value) {
   __builtin_memcpy(&result, &value, sizeof result);
   return result;
 }
+LT_INLINE int lowest_bit(u32 bits) { return __builtin_ctz(bits); }
 LT_INLINE int bits_of(float value) { return same_bits<int>(value); }
 LT_INLINE i64 bits_of(double value) { return same_bits<i64>(value); }
 LT_INLINE float float_from(int bits) { return same_bits<float>(bits); }

@@ -2,6 +2,8 @@
 #pragma once
 
 #include "flow.h"
+#include "job_layout.h"
+#include "jobs.h"
 #include "lanes.h"
 #include "layout.h"
 #include "paths.h"
@@ -25,7 +27,7 @@ LT_INLINE Vec times_stress(const Stress& stress, Vec v) {
 
 // Completes a new particle's velocities. One that the user gave is in `fluctuation`, or in `velocity` if it is
 // inertial.
-LT_INLINE void release(const Parameters& p, const Particles& particles, i64 index) {
+LT_INLINE void release_one(const Parameters& p, const Particles& particles, i64 index) {
   if (particles.draws[index] >= FIRST_DRAW) return;
   const bool given = particles.draws[index] == VELOCITY_GIVEN;
   const int cell = particles.cell[index];
@@ -59,10 +61,20 @@ LT_INLINE void release(const Parameters& p, const Particles& particles, i64 inde
 }
 
 // The flow is replaced: `flow` was in force and `next_flow` is from now on.
-LT_INLINE void rebase(const Parameters& p, const Particles& particles, i64 index) {
+LT_INLINE void rebase_one(const Parameters& p, const Particles& particles, i64 index) {
   if (particles.state[index] != STATE_ACTIVE) return;
   const Local before = fetch_local(p.flow[particles.cell[index]]);
   const Local after = fetch_local(p.next_flow[particles.cell[index]]);
   const Vec u = read_vector(particles.fluctuation, particles.count, index);
   write_vector(particles.fluctuation, particles.count, index, remap(u, before.mean, before.sigma, after));
+}
+
+LT_INLINE void release(const Parameters& p, const Particles& particles, const Each&, Range range) {
+  for (i64 index : range)
+    release_one(p, particles, index);
+}
+
+LT_INLINE void rebase(const Parameters& p, const Particles& particles, const Each&, Range range) {
+  for (i64 index : range)
+    rebase_one(p, particles, index);
 }

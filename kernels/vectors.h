@@ -26,6 +26,11 @@ LT_INLINE Vector<T> operator*(T scale, Vector<T> a) {
 }
 
 template <class T>
+LT_INLINE Vector<T> by_parts(Vector<T> a, Vector<T> b) {
+  return {a.x * b.x, a.y * b.y, a.z * b.z};
+}
+
+template <class T>
 LT_INLINE T dot(Vector<T> a, Vector<T> b) {
   return a.x * b.x + a.y * b.y + a.z * b.z;
 }

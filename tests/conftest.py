@@ -1,10 +1,11 @@
 import functools
+import importlib.util
 import os
 import signal
 import sys
 from pathlib import Path
 
-import fake_cupy
+import mock_gpu
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
@@ -19,38 +20,34 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+HAS_CUPY = importlib.util.find_spec("cupy") is not None or os.environ.get("CI") == "true"
+IS_MOCKED = HAS_CUPY and sys.platform == "linux" and not mock_gpu.has_real_gpu()
 
 
 def pytest_configure(config):
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job would ignore Ctrl-C
     if config.option.markexpr == "not full":  # these spend their time compiling, which -O1 halves
         os.environ.setdefault("LAGTRACK_CXXFLAGS", "-O1")
-
-
-@functools.cache
-def has_gpu():
-    try:
-        import cupy
-
-        return cupy.cuda.runtime.getDeviceCount() > 0
-    except (ImportError, RuntimeError):
-        return False
+    if IS_MOCKED:
+        mock_gpu.install()
 
 
 @pytest.fixture
-def stand_in(monkeypatch):
-    has_gpu()  # asks the real CuPy, before it is hidden
-    for name in [name for name in sys.modules if name.startswith(("cupy.", "cupyx"))]:
-        monkeypatch.delitem(sys.modules, name)  # its lazy parts would load against the stand-in
-    monkeypatch.setitem(sys.modules, "cupy", fake_cupy)
-    fake_cupy.traffic.clear()
-    return fake_cupy
+def mock():
+    """The mock devices, with their counts at zero."""
+    if not IS_MOCKED:
+        pytest.skip("the mock GPU needs Linux and CuPy, and gives way to a real GPU")
+    mock_gpu.plug_in()
+    yield mock_gpu
+    mock_gpu.unplug()
 
 
 @pytest.fixture
 def cupy(request):
-    """The real one if there is a GPU."""
-    return sys.modules["cupy"] if has_gpu() else request.getfixturevalue("stand_in")
+    """On a GPU if there is one, and otherwise on the mock."""
+    if not (HAS_CUPY and mock_gpu.has_real_gpu()):
+        request.getfixturevalue("mock")
+    return importlib.import_module("cupy")
 
 
 @pytest.fixture(params=["cpu", "cuda", "numpy"])

@@ -2,56 +2,102 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..base import checks
-from ..base.arrays import Array, is_on_device, to_host
+from ..base.arrays import Array, aligned_empty, aligned_zeros, is_on_device, to_host
 from ..base.layout import PARAMETERS, PARTICLES, Features, Struct
 from ..base.stops import StopRequest, never
 
-Kernel = Literal["advance", "release", "rebase"]
 Block = dict[str, Array]  # some particles: an array for each of layout.PARTICLE_FIELDS
-Parameters = dict[str, Any]  # a value or an array for each member of layout.PARAMETERS
+Parameters = dict[str, Any]  # a value or an array for each member of a struct
+Shape = int | tuple[int, ...]
+FOR_REFERENCE = "locator"  # an entry of the parameters that is in no struct
 
 
 class Backend(ABC):
-    """Arrays live where the backend computes. NumPy's functions work on them in either place."""
+    """Arrays live where the backend computes. Code above it only slices them, and leaves all else to these methods."""
 
     name: str
     budget = 2**12  # turns of one particle in one launch
     asked_to_stop: StopRequest = staticmethod(never)  # a long launch then leaves the particles it has not begun
-    features: Features
+    features = Features()
 
     def specialise(self, features: Features) -> None:
         self.features = features
 
     @abstractmethod
-    def launch(self, kernel: Kernel, parameters: Parameters, block: Block) -> None:
-        """Run a kernel on every particle of the block, in place."""
+    def advance(self, parameters: Parameters, block: Block) -> None:
+        """Move the block's particles in place, for the budget's turns at most."""
+
+    @abstractmethod
+    def run(self, job: str, parameters: Parameters, block: Block, arguments: Parameters) -> None:
+        """Run one of ``job_layout.JOBS``. The block may be empty; ``arguments`` holds at least the ``count``."""
 
     def describe(self) -> str:
         return self.name
 
+    def free_memory(self) -> float:
+        return checks.host_memory()
+
     def upload(self, array: Array) -> Array:
         return np.ascontiguousarray(to_host(array))
 
-    def free_memory(self) -> float:
-        return checks.host_memory()
+    def write(self, target: Array, values: Array) -> None:
+        """Host values, into a contiguous array of the same shape and type."""
+        target[...] = values
+
+    def empty(self, shape: Shape, dtype: DTypeLike = np.float64) -> Array:
+        return aligned_empty(int(np.prod(shape)), dtype).reshape(shape)
+
+    def zeros(self, shape: Shape, dtype: DTypeLike = np.float64) -> Array:
+        return aligned_zeros(int(np.prod(shape)), dtype).reshape(shape)
+
+    def clear(self, array: Array) -> None:
+        array.fill(0)
+
+    def argsort(self, keys: Array) -> Array:
+        """Stable."""
+        return np.argsort(keys, kind="stable")
+
+    def select(self, block: Block, rows: Array) -> Block:
+        return select(block, rows)
+
+    def join(self, blocks: list[Block]) -> Block:
+        return join(blocks)
+
+
+def size_of(block: Block) -> int:
+    return len(block["id"]) if block else 0
+
+
+def select(block: Block, rows: Array) -> Block:
+    """On the host."""
+    return {name: np.take(array, rows, axis=-1) for name, array in block.items()}
+
+
+def join(blocks: list[Block]) -> Block:
+    """On the host."""
+    return {name: np.concatenate([block[name] for block in blocks], axis=-1) for name in blocks[0]}
 
 
 def pack_arguments(parameters: Parameters, block: Block) -> tuple[Array, Array]:
     """The two structs that every kernel takes."""
-    return _pack(PARAMETERS, parameters), _pack(PARTICLES, {**block, "count": len(block["id"])})
+    return pack(PARAMETERS, parameters), pack(PARTICLES, {**block, "count": size_of(block)})
 
 
-def _pack(struct: Struct, values: Mapping[str, Any]) -> Array:
+def pack(struct: Struct, values: Mapping[str, Any]) -> Array:
+    """What is left out is zero, or a null pointer."""
     packed = np.zeros(1, struct.dtype)
     for name, value in values.items():
         if name in struct.pointers:
             assert value.flags.c_contiguous, name
             packed[name] = value.data.ptr if is_on_device(value) else value.ctypes.data
-        else:
+        elif name in struct.parts:
+            packed[name] = pack(struct.parts[name], value)
+        elif name != FOR_REFERENCE:
             packed[name] = value
     return packed

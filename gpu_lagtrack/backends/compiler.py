@@ -11,6 +11,7 @@ import subprocess
 import tempfile
 from pathlib import Path
 
+from ..base.cache import cache_folder
 from ..errors import BackendError
 
 FLAGS = (
@@ -28,18 +29,14 @@ def find_compiler() -> tuple[str, ...]:
     raise BackendError(f"No C++ compiler was found{f' as CXX={named}' if named else ''}. {CURE}")
 
 
-def cache_folder() -> Path:
-    base = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    return Path(os.environ.get("LAGTRACK_CACHE") or Path(base) / "gpu-lagtrack")
-
-
-def load_library(source: str) -> ctypes.CDLL:
-    return _load(source, find_compiler(), cache_folder())
+def load_library(source: str, more_flags: tuple[str, ...] = ()) -> ctypes.CDLL:
+    return _load(source, find_compiler(), more_flags, cache_folder())
 
 
 @functools.cache
-def _load(source: str, compiler: tuple[str, ...], folder: Path) -> ctypes.CDLL:
-    flags, target = _target(compiler)
+def _load(source: str, compiler: tuple[str, ...], more_flags: tuple[str, ...], folder: Path) -> ctypes.CDLL:
+    usual_flags, target = _target(compiler)
+    flags = [*usual_flags, *more_flags]
     name = hashlib.sha256("\0".join([source, target, *compiler, *flags]).encode()).hexdigest()[:32] + ".so"
     try:
         folder.mkdir(parents=True, exist_ok=True)

@@ -1,17 +1,21 @@
 """The kernels on an NVIDIA GPU, through CuPy."""
 
-from typing import Any
+import math
+from typing import Any, cast
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..base.arrays import Array, is_on_device
 from ..base.constants import THREADS_PER_BLOCK
+from ..base.job_layout import JOBS, WALK
 from ..base.layout import Features
 from ..errors import BackendError
-from .base import Backend, Block, Kernel, Parameters, pack_arguments
+from .base import Backend, Block, Parameters, Shape, pack, pack_arguments, size_of
 from .kernel_source import kernel_source
 
 OPTIONS = ("--std=c++17", "--fmad=false")
+JOB_BLOCKS = 8  # on each multiprocessor. A thread then takes several things, and adds up its sums before the warp does
 
 
 def cuda_source(features: Features) -> str:
@@ -42,31 +46,107 @@ class CudaBackend(Backend):
                 f"The cuda backend found no usable GPU ({error}). Check the NVIDIA driver with nvidia-smi, "
                 "or use backend='cpu'."
             ) from None
+        self.device = cupy.cuda.Device()  # whichever the user's code makes current later
+        self.processors: int = self.device.attributes["MultiProcessorCount"]
+        self.modules: dict[str, Any] = {}
 
     def specialise(self, features: Features) -> None:
+        self.modules[WALK] = self._compile(cuda_source(features))
+        super().specialise(features)
+
+    def _compile(self, source: str) -> Any:
         try:
-            module = self.cupy.RawModule(code=cuda_source(features), options=OPTIONS)
-            self.kernels = {name: module.get_function(f"lt_{name}") for name in ("advance", "release", "rebase")}
+            with self.device:
+                module = self.cupy.RawModule(code=source, options=OPTIONS)
+                module.compile()
         except Exception as error:  # CuPy's errors here have no narrower common base
             raise BackendError(
                 f"CUDA could not compile or load the kernels: {error}\n"
                 "A GPU older than Turing needs the cuda12 extra; cuda13 needs a driver for CUDA 13."
             ) from None
-        super().specialise(features)
+        return module
 
     def describe(self) -> str:
-        device = self.cupy.cuda.Device().id
-        return f"cuda, GPU {device} ({self.cupy.cuda.runtime.getDeviceProperties(device)['name'].decode()})"
-
-    def launch(self, kernel: Kernel, parameters: Parameters, block: Block) -> None:
-        grid = (-(-len(block["id"]) // THREADS_PER_BLOCK),)
-        self.kernels[kernel](grid, (THREADS_PER_BLOCK,), pack_arguments({**parameters, "shared": 1}, block))
-
-    def upload(self, array: Array) -> Array:
-        if not is_on_device(array) and array.dtype.names:
-            array = np.ascontiguousarray(array).view(np.uint8)  # CuPy has no arrays of records
-        on_device: Array = self.cupy.ascontiguousarray(self.cupy.asarray(array))
-        return on_device
+        name = self.cupy.cuda.runtime.getDeviceProperties(self.device.id)["name"].decode()
+        return f"cuda, GPU {self.device.id} ({name})"
 
     def free_memory(self) -> float:
-        return float(self.cupy.cuda.runtime.memGetInfo()[0] + self.cupy.get_default_memory_pool().free_bytes())
+        with self.device:
+            return float(self.cupy.cuda.runtime.memGetInfo()[0] + self.cupy.get_default_memory_pool().free_bytes())
+
+    def advance(self, parameters: Parameters, block: Block) -> None:
+        blocks = -(-size_of(block) // THREADS_PER_BLOCK)
+        self._launch(WALK, "advance", blocks, pack_arguments({**parameters, "shared": 1}, block))
+
+    def run(self, job: str, parameters: Parameters, block: Block, arguments: Parameters) -> None:
+        module, struct = JOBS[job]
+        if module not in self.modules:
+            self.modules[module] = self._compile(kernel_source(Features(), module))
+        blocks = min(-(-arguments["count"] // THREADS_PER_BLOCK), JOB_BLOCKS * self.processors)
+        self._launch(module, job, blocks, (*pack_arguments(parameters, block), pack(struct, arguments)))
+
+    def _launch(self, module: str, kernel: str, blocks: int, structs: tuple[Array, ...]) -> None:
+        if blocks:
+            with self.device:
+                self.modules[module].get_function(f"lt_{kernel}")((blocks,), (THREADS_PER_BLOCK,), structs)
+
+    def upload(self, array: Any) -> Array:
+        if not is_on_device(array):
+            on_host = np.ascontiguousarray(array)
+            on_host = on_host.view(np.uint8) if on_host.dtype.names else on_host  # CuPy has no arrays of records
+            target = self.empty(on_host.shape, on_host.dtype)
+            self.write(target, on_host)
+            return target
+        with array.device:
+            source = self.cupy.ascontiguousarray(array)
+        if source.device == self.device:
+            return cast(Array, source)
+        target = self.empty(source.shape, source.dtype)
+        source.device.synchronize()
+        self._copy(target, source)
+        return target
+
+    def write(self, target: Any, values: Array) -> None:
+        """Straight from pageable memory: ``cupy.asarray`` would leave a page-locked copy in its pool."""
+        values = np.ascontiguousarray(values, target.dtype)
+        assert target.flags.c_contiguous and target.shape == values.shape
+        with self.device:
+            target.data.copy_from_host(values.ctypes.data, values.nbytes)
+
+    def _copy(self, target: Any, source: Any) -> None:
+        with self.device:
+            target.data.copy_from_device_async(source.data, source.nbytes)
+
+    def empty(self, shape: Shape, dtype: DTypeLike = np.float64) -> Array:
+        with self.device:
+            return cast(Array, self.cupy.empty(shape, dtype))
+
+    def zeros(self, shape: Shape, dtype: DTypeLike = np.float64) -> Array:
+        self.clear(array := self.empty(shape, dtype))
+        return array
+
+    def clear(self, array: Any) -> None:
+        with self.device:
+            array.data.memset_async(0, array.nbytes)
+
+    def argsort(self, keys: Array) -> Array:
+        with self.device:
+            return cast(Array, self.cupy.argsort(keys))
+
+    def select(self, block: Block, rows: Array) -> Block:
+        chosen = {name: self.empty((*array.shape[:-1], len(rows)), array.dtype) for name, array in block.items()}
+        for name, array in block.items():
+            sizes = {"source_count": array.shape[-1], "width": math.prod(array.shape[:-1]), "item_size": array.itemsize}
+            self.run(
+                "gather", {}, {}, {"count": len(rows), "source": array, "target": chosen[name], "rows": rows, **sizes}
+            )
+        return chosen
+
+    def join(self, blocks: list[Block]) -> Block:
+        starts = np.cumsum([0, *map(size_of, blocks)]).tolist()
+        joined = {name: self.empty((*array.shape[:-1], starts[-1]), array.dtype) for name, array in blocks[0].items()}
+        for start, block in zip(starts, blocks, strict=False):
+            for name, array in block.items():
+                for row in np.ndindex(array.shape[:-1]):
+                    self._copy(joined[name][(*row, slice(start, None))], array[row])
+        return joined

@@ -1,12 +1,14 @@
 """Small array helpers, for ragged lists above all."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 Array = NDArray[Any]
+Upload = Callable[[Array], Array]  # to where a backend computes
 
 CACHE_LINE = 64
 
@@ -91,6 +93,15 @@ def sum_of_outer(group: Array, a: Array, b: Array, size: int) -> Array:
     return np.stack([sum_by(group, x * y, size) for x in first for y in second], axis=1).reshape(size, 3, 3)
 
 
+def partition_points(counts: Array, is_before: Callable[[Array], Array]) -> Array:
+    """Many bisections at once: the first of ``count`` places at which ``is_before`` fails, or the count."""
+    first, left = np.zeros_like(counts), counts.copy()
+    while (half := left // 2).any():
+        first += half * is_before(first + np.maximum(half - 1, 0))
+        left -= half
+    return np.asarray(first + is_before(first))
+
+
 def chunks(total: int, size: int) -> Iterator[slice]:
     """Slices that keep temporary arrays small enough for the cache."""
     return (slice(start, min(start + size, total)) for start in range(0, total, size))
@@ -98,8 +109,16 @@ def chunks(total: int, size: int) -> Iterator[slice]:
 
 def aligned_zeros(count: int, dtype: DTypeLike) -> Array:
     """Zeros that start on a cache line."""
+    return _aligned(np.zeros, count, dtype)
+
+
+def aligned_empty(count: int, dtype: DTypeLike) -> Array:
+    return _aligned(np.empty, count, dtype)
+
+
+def _aligned(allocate: Callable[[int, DTypeLike], Array], count: int, dtype: DTypeLike) -> Array:
     size = count * np.dtype(dtype).itemsize
-    raw = np.zeros(size + CACHE_LINE, np.uint8)
+    raw = allocate(size + CACHE_LINE, np.uint8)
     start = -raw.ctypes.data % CACHE_LINE
     return raw[start : start + size].view(dtype)
 
@@ -114,3 +133,11 @@ def is_on_device(array: object) -> bool:
 
 def to_host(values: Any) -> Array:
     return np.asarray(values.get() if is_on_device(values) else values)
+
+
+def beside(*arrays: Any) -> AbstractContextManager[Any]:
+    """A context in which CuPy computes on the device of the first of these that is a CuPy array."""
+    devices = [
+        array.device for array in arrays if is_on_device(array) and hasattr(getattr(array, "device", None), "use")
+    ]
+    return devices[0] if devices else nullcontext()

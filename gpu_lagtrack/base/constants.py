@@ -121,3 +121,53 @@ CELL_SCALE = 2.0**40  # fixed-point units in one unit of a cell tally: 1e-12, an
 EXIT_SCALE = 2.0**52  # a mass keeps all its digits
 
 THREADS_PER_BLOCK = 128  # on a GPU: small enough for a multiprocessor to hold several blocks
+
+# Finding points.
+FAN_OUT = 8  # children of a node of the tree: their boxes fill a register of singles
+MOST_LEVELS = 11  # enough for 2^31 cells
+ON_SURFACE = 1e-10  # of the cell's size: a point this near its surface is in it
+SKEW_X, SKEW_Y, SKEW_Z = 0.5377, 0.3129, 0.7829  # a direction that meshes are not aligned with
+OFF_ANCHOR = 1e-3  # of the cell's size: how far beside the anchor a test line aims, to miss the edges that meet there
+BEYOND_SLAB = 1e-3  # in half-widths: a point this far past a slab is outside, whatever the round-off
+
+# New particles.
+POSITION_BLOCK = 16  # of Philox; sub-steps use 0 to 3
+DIAMETER_BLOCK = 17
+MOST_TRIES = 100_000  # to hit the fluid in a region, of which at least a thousandth is fluid
+MOST_REDRAWS = 1000  # to hit a concave cell or face
+MOST_CLASSES = 32  # of size
+
+# Sums and sorts.
+LIMBS = 3  # of an exact sum: whole units, then 2^-40 and 2^-80 of one
+LIMB_BITS = 40
+CLOUD_SUMS = 24  # see cloud_sums.py
+FINISHED_KEY = 65534  # sorts after every active particle, and the lost after it
+
+# The mean velocity inside the cells.
+BLIND = 0.02  # of the best direction's weight: a cell's neighbours tell nothing about a direction that has less
+SETTLED_LOAN = 1e-6  # of a borrowed gradient: a change that ends the borrowing
+# Even a linear field errs where faces are warped or walls faceted: by this share of its change across the cell.
+GEOMETRIC_ERROR = 0.05
+MUCH_MORE = 4.0  # than the discretisation error. Repairs of solved flows need up to 1.3
+UNNOTICED = 1e-3  # of the speed: a change that is always allowed
+LARGE_CHANGE = 0.1  # of the speed: a repair may make one in no more than
+RESOLVED = 0.5  # of the wall cell's speed: a profile that points nearer than this to the wall's velocity reaches it
+NO_FLUX = 1e-6  # of the speed: what six digits in a file leave of a flux that is zero
+KINK = 0.9  # the cosine above which two walls of a cell are facets of one; tangent to both, the flow would stop
+# The weights of the rows of a cell's fit, in their order of precedence. Slopes have 1.
+EXACT_WEIGHT = 3e3  # walls and the divergence: what is left of them is near single precision
+FLUX_WEIGHT = 10.0
+CURVATURE_WEIGHT = 1.0  # of the normal velocity along a face, which both sides take as zero
+SMALL_SLOPE = 1e-3  # of a change to a term: settles what the faces leave open
+SMALL_CURVATURE = 1e-2
+# The longest sub-step, times the rate at which the velocity changes. A laminar path round a vortex then
+# lags by 0.3%, and a turbulent one by 1%; and below 1, a step towards a wall cannot reach it.
+LONGEST_SLOPED = 0.5
+LONGEST_CURVED = 0.25
+
+# Turbulence.
+C_MU = 0.09
+FASTEST = 1e5  # m/s: ten times the speed of a re-entry, so only a solver that diverged gives more
+LONGEST_TIMESCALE = 1e12  # stands in for the infinite one where epsilon is 0
+SHORTEST_TIMESCALE = 1e-25  # below it a cell is laminar
+LONGEST_GIVEN_TIMESCALE = 1e20  # its product with an acceleration must fit a single

@@ -6,9 +6,10 @@ A tally is a 128-bit two's-complement integer, kept as ``low`` and ``high`` word
 import numpy as np
 
 from .arrays import Array
+from .constants import LIMB_BITS, LIMBS
 
 LIMB = 2**32
-FRACTION_BITS = 80  # of exact_sum
+FRACTION_BITS = LIMB_BITS * (LIMBS - 1)
 
 
 def to_limbs(low: Array, high: Array) -> Array:
@@ -48,11 +49,15 @@ def to_integers(low: Array, high: Array) -> Array:
     return value
 
 
-def exact_sum(values: Array) -> int:
-    """The sum, times ``2**FRACTION_BITS``, of up to 2^21 values below 2^41, on the host or the device."""
-    total = 0
-    for _ in range(3):
+def add_exactly(limbs: Array, values: Array) -> None:
+    """Add to one sum's ``LIMBS`` integers, which have room for 2^21 values below 2^41. As ``Sums`` in the kernels."""
+    for limb in range(LIMBS):
         whole = np.rint(values)
-        total = total * 2**40 + int(whole.astype(np.int64).sum())
-        values = (values - whole) * 2.0**40
-    return total
+        limbs[limb] += whole.astype(np.int64).sum()
+        values = (values - whole) * 2.0**LIMB_BITS
+
+
+def exact_totals(limbs: Array) -> Array:
+    """Such sums, times ``2**FRACTION_BITS``, as Python integers. The limbs are along the last axis."""
+    weights = np.array([2 ** (LIMB_BITS * power) for power in reversed(range(LIMBS))], object)
+    return np.asarray((limbs.astype(object) * weights).sum(axis=-1), object)

@@ -5,7 +5,7 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -64,8 +64,11 @@ _SCALARS = {"double": "f8", "float": "f4", "int": "i4", "i64": "i8", "u64": "u8"
 class Struct:
     """A C struct and its NumPy type, from one list of C declarations."""
 
+    named: ClassVar[dict[str, "Struct"]] = {}  # so that a later one can have an earlier one as a member
+
     def __init__(self, name: str, members: str, remark: str = "") -> None:
-        self.name, self.remark = name, remark
+        self.name, self.remark, self.named[name] = name, remark, self
+        self.parts: dict[str, Struct] = {}
         lines = [line.partition("//") for line in members.strip().splitlines()]
         self.members = {member.strip(): remark.strip() for member, _, remark in lines}
         self.pointers: list[str] = []
@@ -75,8 +78,11 @@ class Struct:
             field, _, length = declarator.rstrip("]").partition("[")
             if c_type.endswith("*"):
                 self.pointers.append(field)
-            fields.append((field, _SCALARS.get(c_type, "u8"), (int(length),) if length else ()))
-        self.dtype = np.dtype(fields, align=True)
+            if c_type in self.named:
+                self.parts[field] = self.named[c_type]
+            kind = self.parts[field].dtype if field in self.parts else _SCALARS.get(c_type, "u8")
+            fields.append((field, kind, (int(length),) if length else ()))
+        self.dtype: np.dtype[np.void] = np.dtype(fields, align=True)
         self.offsets: dict[str, int] = {name: entry[1] for name, entry in dict(self.dtype.fields or ()).items()}
 
 
@@ -150,6 +156,14 @@ RULE = Struct(
     double rotation[9]
     double shift[3]
     """,
+)
+JUMP = Struct(
+    "Jump",
+    """
+    double rotation[9]
+    double shift[3]
+    """,
+    "The way through a periodic pair.",
 )
 COEFFICIENTS = Struct(
     "Coefficients",
@@ -235,6 +249,7 @@ PARAMETERS = Struct(
     const double* points
     const BoundaryFace* boundary
     const Rule* rules
+    const Jump* jumps
     const Coefficients* flow         // at frame_start
     const Coefficients* next_flow    // at frame_end
     const void* variation            // Sloped or Curved, by the run's degree
@@ -287,6 +302,7 @@ PARAMETERS = Struct(
     float ringing                    // RINGING, but for a run of the first edition
     int brownian
     int size_classes
+    int pairs
     int path_count
     int path_segments                // a power of two
     int path_width
@@ -303,6 +319,7 @@ STRUCTS = (
     FACING,
     ZONE,
     RULE,
+    JUMP,
     COEFFICIENTS,
     SLOPED,
     CURVED,

@@ -11,8 +11,6 @@ HALF = np.uint64(32)
 
 # The top byte of the last counter word tells the blocks of one draw apart. Sub-steps use 0 to 2.
 WALL_BLOCK = 3
-POSITION_BLOCK = 16
-DIAMETER_BLOCK = 17
 
 
 def philox(counter: tuple[Array, Array, Array, Array], key: tuple[int, int]) -> Array:

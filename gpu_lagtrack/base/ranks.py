@@ -12,6 +12,7 @@ from .arrays import Array, chunks
 from .exact_sums import from_limbs, to_limbs
 
 T = TypeVar("T")
+Whole = TypeVar("Whole", int, Array)
 LAUNCHER_SIZES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
 
 
@@ -31,8 +32,8 @@ class Team:
             node.Free()
             _abort_on_uncaught_errors(comm)
 
-    def share(self, start: int, stop: int, turn: int = 0) -> tuple[int, int]:
-        """This rank's part of a range. ``turn`` rotates the parts, so that short ranges spread too."""
+    def share(self, start: Whole, stop: Whole, turn: Whole) -> tuple[Whole, Whole]:
+        """This rank's part of a range, or of many. ``turn`` rotates the parts, so that short ranges spread too."""
         place, length = (self.rank + turn) % self.size, stop - start
         return start + length * place // self.size, start + length * (place + 1) // self.size
 

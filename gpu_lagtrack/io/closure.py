@@ -7,9 +7,10 @@ reaches it.
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.constants import C_MU
 from ..errors import warn
 from ..mesh.mesh import Mesh
-from ..problem.flow import C_MU, divide
+from ..problem.flow import divide
 
 C_K = 0.094  # of the one-equation subgrid model: nu_t = C_k width sqrt(k)
 LARGEST_EDDY = 0.1  # of the mesh's middle extent: bounds the mixing length where there is no strain

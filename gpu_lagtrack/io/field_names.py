@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.constants import C_MU
 from ..errors import InputError, suggest, warn
 from ..mesh.mesh import Mesh
-from ..problem.flow import C_MU, Flow, is_indefinite
+from ..problem.flow import Flow, is_indefinite
 from . import closure
 from .field_search import ROLE_OF, SCALES, Name, Search, affixes, plain
 from .options import ReadOptions

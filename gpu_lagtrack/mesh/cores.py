@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..base.arrays import Array, aligned_zeros, chunks, dot, expand, norm, take_vectors, unit
-from ..base.constants import NO_LINK, SLOTS
+from ..base.constants import NO_LINK, SKEW_X, SKEW_Y, SKEW_Z, SLOTS
 from ..base.float32 import madd, single
 from ..base.layout import CELL
 from .polyhedra import Polyhedra
@@ -11,7 +11,7 @@ from .polyhedra import Polyhedra
 SINGLE_PRECISION = 1e-6  # covers the rounding of a plane test, relative to the cell's extent
 MILD_WARP = 1e-2  # in half-widths: beyond this a crossing is placed on the triangle, not the plane
 PLANES = ("nx", "ny", "nz")
-SKEW = np.array([0.5377, 0.3129, 0.7829])  # a direction that meshes are not aligned with
+SKEW = np.array([SKEW_X, SKEW_Y, SKEW_Z])
 
 
 def build_cells(shape: Polyhedra, centers: Array, volumes: Array) -> Array:

@@ -1,14 +1,11 @@
-"""Gradients of cell fields. The operators work on host and on device arrays alike."""
+"""Gradients of cell fields."""
 
-from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
 
 from ..base.arrays import Array, dot, sum_by
 from .polyhedra import Polyhedra
-
-Upload = Callable[[Array], Array]
 
 
 class Cells(Protocol):
@@ -26,10 +23,10 @@ class Cells(Protocol):
 class _Stencil:
     """The pairs of cells that share a face."""
 
-    def __init__(self, mesh: Cells, upload: Upload) -> None:
+    def __init__(self, mesh: Cells) -> None:
         self.n_cells = mesh.n_cells
         self.faces = np.flatnonzero(mesh.neighbour >= 0)
-        self.owner, self.neighbour = upload(mesh.owner[self.faces]), upload(mesh.neighbour[self.faces])
+        self.owner, self.neighbour = mesh.owner[self.faces], mesh.neighbour[self.faces]
 
     def gather(self, field: Array, for_owner: Array, for_neighbour: Array) -> Array:
         """Sum, over each cell's faces, the field's jump times a vector."""
@@ -43,8 +40,8 @@ class _Stencil:
 class LeastSquares(_Stencil):
     """Exact for linear fields; zero in directions in which a cell has no neighbour."""
 
-    def __init__(self, mesh: Cells, upload: Upload = np.asarray) -> None:
-        super().__init__(mesh, upload)
+    def __init__(self, mesh: Cells) -> None:
+        super().__init__(mesh)
         owner, neighbour = mesh.owner[self.faces], mesh.neighbour[self.faces]
         step = mesh.local_centers[neighbour] - mesh.local_centers[owner]
         weighted = step / dot(step, step)[:, None]
@@ -55,7 +52,7 @@ class LeastSquares(_Stencil):
         regular = np.linalg.det(moments) > 1e-3
         moments[regular] = np.linalg.inv(moments[regular])
         moments[~regular] = np.linalg.pinv(moments[~regular], rcond=1e-4, hermitian=True)
-        self.weighted, self.inverse = upload(weighted), upload(moments)
+        self.weighted, self.inverse = weighted, moments
 
     def __call__(self, field: Array) -> Array:
         gradient: Array = (self.inverse * self.gather(field, self.weighted, self.weighted)[:, None]).sum(axis=2)
@@ -65,11 +62,11 @@ class LeastSquares(_Stencil):
 class Gauss(_Stencil):
     """Conservative: over the cells along a path it adds up to the jumps at their faces."""
 
-    def __init__(self, mesh: Cells, upload: Upload = np.asarray) -> None:
-        super().__init__(mesh, upload)
+    def __init__(self, mesh: Cells) -> None:
+        super().__init__(mesh)
         faces = mesh.shape.faces
-        self.half_area = upload(faces["normal"][self.faces] * mesh.face_areas[self.faces, None] / 2)
-        self.volumes = upload(mesh.cell_volumes)
+        self.half_area = faces["normal"][self.faces] * mesh.face_areas[self.faces, None] / 2
+        self.volumes = mesh.cell_volumes
 
     def __call__(self, field: Array) -> Array:
         gradient: Array = self.gather(field, self.half_area, self.half_area) / self.volumes[:, None]

@@ -1,24 +1,33 @@
 """Find the cell that holds each of many points."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from ..base import cache
 from ..base.arrays import Array, chunks, dot
+from ..base.constants import OFF_ANCHOR, ON_SURFACE
 from .cores import SKEW, plane_values
 from .polyhedra import Polyhedra
-
-FAN_OUT = 4
+from .tree import Tree, build_tree
 
 
 class Locator:
-    """A short walk from the nearest anchor settles most points; a tree of boxes settles the rest."""
+    """In NumPy: a short walk from the nearest anchor settles most points, and the tree of boxes the rest."""
 
-    def __init__(self, shape: Polyhedra, cells: Array, round_off: float) -> None:
+    def __init__(self, shape: Polyhedra, cells: Array, round_off: float, cache_key: str | None) -> None:
+        self.shape, self.cells, self.round_off, self.cache_key = shape, cells, round_off, cache_key
+
+    @cached_property
+    def tree(self) -> Tree:
+        return Tree(**cache.kept(self.cache_key, "tree", lambda: build_tree(self.shape, self.round_off)))
+
+    @cached_property
+    def _anchors(self) -> Any:
         from scipy.spatial import cKDTree
 
-        self.shape, self.cells, self.round_off = shape, cells, round_off
-        self.tree = cKDTree(cells["anchor"], balanced_tree=False)
+        return cKDTree(self.cells["anchor"], balanced_tree=False)
 
     def __call__(self, points: Array) -> Array:
         found = np.full(len(points), -1, np.int64)
@@ -33,8 +42,8 @@ class Locator:
     def contains(self, cells: Array, points: Array) -> Array:
         """The exact test. A point on the surface, to round-off, is inside."""
         size = self.cells["size"][cells].astype(np.float64)
-        inward = self.cells["anchor"][cells] - points + 1e-3 * size[:, None] * SKEW
-        slack = 1e-10 + 2 * self.round_off / size
+        inward = self.cells["anchor"][cells] - points + OFF_ANCHOR * size[:, None] * SKEW
+        slack = ON_SURFACE + 2 * self.round_off / size
 
         def encloses(rows: Array, direction: Array) -> Array:
             met = self.shape.crossings(cells[rows], size[rows], points[rows], direction)
@@ -51,7 +60,7 @@ class Locator:
 
     def _walk(self, points: Array) -> Array:
         found = np.full(len(points), -1, np.int64)
-        todo, cell = np.arange(len(points)), self.tree.query(points)[1]
+        todo, cell = np.arange(len(points)), self._anchors.query(points)[1]
         for _ in range(12):
             record = self.cells[cell]
             values = plane_values(record, points[todo] - record["anchor"])
@@ -73,36 +82,9 @@ class Locator:
         return clear
 
     def _search(self, points: Array) -> Array:
-        point, node = np.arange(len(points)), np.zeros(len(points), np.int64)
-        for low, high in self._boxes:
-            point, node = np.repeat(point, FAN_OUT), (FAN_OUT * node[:, None] + np.arange(FAN_OUT)).ravel()
-            within = ((points[point] >= low[node]) & (points[point] <= high[node])).all(axis=1)
-            point, node = point[within], node[within]
+        point, cell = self.tree.overlaps(points, points)
         found = np.full(len(points), -1, np.int64)
         for part in chunks(len(point), 4096):
-            cell = self.tree.indices[node[part]]
-            inside = self.contains(cell, points[point[part]])
-            np.maximum.at(found, point[part][inside], cell[inside])
+            inside = self.contains(cell[part], points[point[part]])
+            np.maximum.at(found, point[part][inside], cell[part][inside])
         return found
-
-    @cached_property
-    def _boxes(self) -> list[tuple[Array, Array]]:
-        """Bounding boxes, from the root's children down to the cells in the k-d tree's order."""
-        parts = [bounding_boxes(self.shape, self.tree.indices[part]) for part in chunks(len(self.cells), 8192)]
-        low, high = (np.concatenate(bound) for bound in zip(*parts, strict=True))
-        margin = 1e-9 * (high - low) + 2 * self.round_off
-        low, high = low - margin, high + margin
-        levels: list[tuple[Array, Array]] = []
-        while not levels or len(low) > 1:
-            padding = np.full((-len(low) % FAN_OUT, 3), np.inf)
-            low, high = np.r_[low, padding], np.r_[high, -padding]
-            levels.insert(0, (low, high))
-            low, high = low.reshape(-1, FAN_OUT, 3).min(axis=1), high.reshape(-1, FAN_OUT, 3).max(axis=1)
-        return levels
-
-
-def bounding_boxes(shape: Polyhedra, cells: Array) -> tuple[Array, Array]:
-    row, side = shape.sides_of(cells)
-    fan = shape.fans(shape.sides["face"][side] // 2)
-    starts = np.searchsorted(row[fan.row], np.arange(len(cells)))
-    return np.minimum.reduceat(fan.start, starts), np.maximum.reduceat(fan.start, starts)

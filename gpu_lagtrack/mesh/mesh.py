@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base import checks
+from ..base import cache, checks
 from ..base.arrays import Array, format_point, offsets_of
 from ..base.constants import FIRST_BOUNDARY
 from ..errors import InputError
@@ -71,15 +71,13 @@ class Mesh:
         self.origin = np.where(np.abs(middle) > 4 * extent, middle, 0.0)
         given -= self.origin
 
-        corners = corners.astype(np.int32)
-        faces, self.face_areas = measure_faces(given, face_offsets, corners)
-        first_side, sides = list_sides(self.owner, self.neighbour, self.n_cells)
-        self.shape = Polyhedra(given, corners, faces, first_side, sides)
-        self.cell_volumes, self.local_centers = self._measure()
-        self.boundary_faces = np.flatnonzero(self.neighbour < 0)
-        behind = np.stack([self.neighbour, self.owner], axis=1)
-        behind[self.boundary_faces, 0] = FIRST_BOUNDARY - np.arange(len(self.boundary_faces))
-        sides["link"] = behind.ravel()[sides["face"]]
+        corners, self.boundary_faces = corners.astype(np.int32), np.flatnonzero(self.neighbour < 0)
+        self.cache_key = None
+        if cache.is_worth_keeping(self.n_cells):
+            self.cache_key = cache.key_of(self.origin, given, face_offsets, corners, self.owner, self.neighbour)
+        measured = cache.kept(self.cache_key, "shape", lambda: self._measure(given, face_offsets, corners))
+        self.face_areas, self.cell_volumes, self.local_centers = map(measured.pop, ("areas", "volumes", "centers"))
+        self.shape = Polyhedra(**measured)
         self.patches = self._complete(patches or {})
         self.patch_kinds = dict(patch_kinds or {})
 
@@ -212,11 +210,12 @@ class Mesh:
     @cached_property
     def cells(self) -> Array:
         """The records that the trackers read."""
-        return build_cells(self.shape, self.local_centers, self.cell_volumes)
+        geometry = self.shape, self.local_centers, self.cell_volumes
+        return cache.kept(self.cache_key, "cells", lambda: {"cells": build_cells(*geometry)})["cells"]
 
     @cached_property
     def locator(self) -> Locator:
-        return Locator(self.shape, self.cells, 4 * float(np.spacing(np.abs(self.bounds).max())))
+        return Locator(self.shape, self.cells, 4 * float(np.spacing(np.abs(self.bounds).max())), self.cache_key)
 
     @cached_property
     def digest(self) -> str:
@@ -233,12 +232,13 @@ class Mesh:
             f"volume {self.cell_volumes.sum():.6g} m3; patches {patches}>"
         )
 
-    def _measure(self) -> tuple[Array, Array]:
-        shape = self.shape
-        volumes, centers, closed = measure_cells(shape.faces, self.face_areas, shape.first_side, shape.sides)
+    def _measure(self, points: Array, face_offsets: Array, corners: Array) -> dict[str, Array]:
+        faces, areas = measure_faces(points, face_offsets, corners)
+        first_side, sides = list_sides(self.owner, self.neighbour, self.n_cells)
+        volumes, centers, closed = measure_cells(faces, areas, first_side, sides)
         if not (closed.all() and volumes.min() > 0):
-            orient(shape.faces, self.face_areas, shape.corners, shape.first_side, shape.sides)
-            volumes, centers, closed = measure_cells(shape.faces, self.face_areas, shape.first_side, shape.sides)
+            orient(faces, areas, corners, first_side, sides)
+            volumes, centers, closed = measure_cells(faces, areas, first_side, sides)
         faults = {
             "is open: its faces do not enclose it": ~closed,
             "is inverted or has no volume": volumes <= 0,
@@ -250,7 +250,11 @@ class Mesh:
                     f"Cell {cell}, near {format_point(self.from_local(centers[cell]))}, {fault} "
                     f"({np.count_nonzero(bad)} such cells in all). Mend the mesh there."
                 )
-        return volumes, centers
+        behind = np.stack([self.neighbour, self.owner], axis=1)
+        behind[self.boundary_faces, 0] = FIRST_BOUNDARY - np.arange(len(self.boundary_faces))
+        sides["link"] = behind.ravel()[sides["face"]]
+        shape = vars(Polyhedra(points, corners, faces, first_side, sides))
+        return shape | {"areas": areas, "volumes": volumes, "centers": centers}
 
     def _complete(self, patches: Mapping[str, Any]) -> dict[str, Array]:
         """Check the patches, and gather the boundary faces that are in none."""

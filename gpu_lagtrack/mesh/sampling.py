@@ -1,152 +1,162 @@
-"""Random points in cells, on faces and in regions. A particle's id alone decides its point."""
+"""The tables from which the kernels draw points: in the whole mesh, on faces, and in a region."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
+from ..base import cache
 from ..base.arrays import Array, chunks, cross, dot, norm, sum_by, take_vectors
-from ..base.constants import FOLDED
-from ..base.philox import POSITION_BLOCK, uniforms, words
-from ..errors import InputError
-from .locate import bounding_boxes
+from ..base.constants import BEYOND_SLAB, POSITION_BLOCK
+from ..base.philox import uniforms
+from .cores import PLANES
 from .mesh import Mesh
+from .tree import bounding_boxes
 
-MOST_TRIES = 100_000
+Locate = Callable[[Array], Array]  # from local points to cells
 
-
-def _fine_uniform(seed: int, ids: Array) -> tuple[Array, Array]:
-    """One number with the resolution to choose among billions, and three of 24 bits."""
-    first, *rest = words(seed, ids, 0, POSITION_BLOCK)
-    fine = first << 16 | (rest[0] & 255) << 8 | rest[1] & 255
-    return (fine + 0.5) * 2.0**-48, ((np.stack(rest) >> 8) + 0.5) * 2.0**-24
-
-
-def _choose(cumulative: Array, share: Array) -> Array:
-    """Never an entry without weight, as ``share`` is above 0."""
-    return np.asarray(np.searchsorted(cumulative, share * cumulative[-1]))
+GLANCE = 64  # tries that tell whether a region is mostly fluid
+SURVEY = 4000  # tries that tell whether there is enough fluid in its cover
+ENOUGH = 1 / 3  # of the tries: a region that is hit less often gets a closer cover
+LOOK = 256  # tries that tell whether a cover is close
+CLOSE = 0.7  # of the tries
+LEAST_HITS = 4  # of a survey
+MOST_BOXES = 50_000  # of a cover
+MOST_CUTS = 60  # of a box: then it is as small as round-off in every direction that matters
 
 
-def _on_triangles(vertices: tuple[Array, Array, Array], u: Array, v: Array) -> Array:
-    center, start, end = vertices
-    points: Array = center + np.sqrt(u)[:, None] * (start - center + v[:, None] * (end - start))
-    return points
+def volume_tables(mesh: Mesh) -> dict[str, Array]:
+    """The members of ``Emission`` for a source by volume."""
+    return cache.kept(mesh.cache_key, "volume", lambda: _tetrahedra(mesh))
 
 
-class VolumeSampler:
-    """Uniform over the mesh, by the tetrahedra between each cell's anchor and its triangles."""
-
-    def __init__(self, mesh: Mesh) -> None:
-        self.mesh, shape = mesh, mesh.shape
-        self.first_corner = np.ascontiguousarray(shape.faces["first"])
-        self.sides = np.stack([mesh.owner, mesh.neighbour], axis=1)
-        volumes = np.zeros((len(shape.corners), 2))  # on the owner's side and on the neighbour's
-        for part in chunks(mesh.n_faces, 4096):
-            fan = shape.fans(np.arange(part.start, part.stop))
-            doubled = cross(fan.start - fan.center, fan.end - fan.center)
-            for side, cells in enumerate(self.sides[part].T):
-                height = shape.faces["center"][part] - take_vectors(mesh.cells["anchor"], cells)
-                volumes[fan.corner, side] = (
-                    np.abs(dot(doubled, take_vectors(height * (cells >= 0)[:, None], fan.row))) / 6
-                )
-        totals = sum_by(self.sides.ravel() + 1, np.add.reduceat(volumes, self.first_corner).ravel(), mesh.n_cells + 1)[
-            1:
-        ]
-        self.hides_parts = totals > mesh.cell_volumes * (1 + 1e-6)
-        cells = np.flatnonzero(self.hides_parts)
-        row, codes = shape.sides_of(cells)
-        face, reverse = np.divmod(shape.sides["face"][codes], 2)
-        fan = shape.fans(face)
-        volumes[fan.corner, reverse[fan.row]] *= (mesh.cell_volumes / totals)[cells[row[fan.row]]]
-        self.cumulative = np.cumsum(volumes.ravel(), out=volumes.ravel())
-
-    def __call__(self, seed: int, ids: Array) -> tuple[Array, Array]:
-        shape = self.mesh.shape
-        share, (u, v, w) = _fine_uniform(seed, ids)
-        order = np.argsort(share)  # sorted searches stay in the cache
-        corner, side = np.divmod(_choose(self.cumulative, share[order]).astype(np.int64), 2)
-        face = np.searchsorted(self.first_corner, corner.astype(np.int32), side="right") - 1
-        cell = self.sides[face, side]
-        base = _on_triangles(shape.triangle(face, corner), u[order], v[order])
-        anchor = take_vectors(self.mesh.cells["anchor"], cell)
-        points, cells = np.empty((3, len(ids))).T, np.empty(len(ids), np.int64)
-        points[order], cells[order] = anchor + np.cbrt(w[order])[:, None] * (base - anchor), cell
-        self._redraw(seed, ids, points, cells)
-        return points, cells
-
-    def _redraw(self, seed: int, ids: Array, points: Array, cells: Array) -> None:
-        """Where the anchor does not see all of a cell the tetrahedra overlap: try points in its box."""
-        todo = np.flatnonzero(self.hides_parts[cells])
-        for part in chunks(len(todo), 4096):
-            rows = todo[part]
-            low, high = bounding_boxes(self.mesh.shape, cells[rows])
-            points[rows] = self.mesh.cells["anchor"][cells[rows]]
-            for attempt in range(1, 1000):
-                tried = low + uniforms(seed, ids[rows], attempt, POSITION_BLOCK)[:3].T * (high - low)
-                inside = self.mesh.locator.contains(cells[rows], tried)
-                points[rows[inside]] = tried[inside]
-                rows, low, high = rows[~inside], low[~inside], high[~inside]
-                if not len(rows):
-                    break
-
-
-class FaceSampler:
-    """Over boundary faces, with a density that is constant on each, times a ``profile(faces, points)`` if given.
-
-    The profile is taken as linear on each triangle: a mixture of three that each peak at one vertex.
-    """
-
-    def __init__(
-        self, mesh: Mesh, faces: Array, density: Array, profile: Callable[[Array, Array], Array] | None
-    ) -> None:
-        fan = mesh.shape.fans(faces)
+def _tetrahedra(mesh: Mesh) -> dict[str, Array]:
+    shape, face_cells = mesh.shape, np.stack([mesh.owner, mesh.neighbour], axis=1)
+    first_corners = np.ascontiguousarray(shape.faces["first"])
+    volumes = np.zeros((len(shape.corners), 2))
+    for part in chunks(mesh.n_faces, 4096):
+        fan = shape.fans(np.arange(part.start, part.stop))
         doubled = cross(fan.start - fan.center, fan.end - fan.center)
-        area = norm(doubled) * (dot(doubled, mesh.face_normals[faces[fan.row]]) > 0)
-        weight = density * mesh.face_areas[faces] / np.maximum(sum_by(fan.row, area, len(faces)), 1e-300)
-        self.mesh, self.faces, self.corners, self.peaked = mesh, faces[fan.row], fan.corner, profile is not None
-        weights = (area * weight[fan.row])[:, None]
-        if profile is not None:
-            vertices = fan.center, fan.start, fan.end
-            weights = weights * np.stack([profile(self.faces, vertex).clip(0) for vertex in vertices], axis=1)
-        self.cumulative = np.cumsum(weights)
-
-    def __call__(self, seed: int, ids: Array) -> tuple[Array, Array]:
-        share, (u, v, _) = _fine_uniform(seed, ids)
-        triangle, peak = np.divmod(_choose(self.cumulative, share), 3 if self.peaked else 1)
-        faces = self.faces[triangle]
-        vertices = self.mesh.shape.triangle(faces, self.corners[triangle])
-        if self.peaked:
-            first, second, third = (np.stack(vertices)[(peak + k) % 3, np.arange(len(ids))] for k in range(3))
-            vertices = first, second, third
-            u = (0.5 + np.sin(np.arcsin(2 * u - 1) / 3)) ** 2  # the way from the peak has the density 6 s (1 - s)
-        points, cells = _on_triangles(vertices, u, v), self.mesh.owner[faces]
-        # The fan of a concave face reaches beyond it.
-        rows = np.flatnonzero(self.mesh.shape.faces["slope"][faces] == FOLDED)
-        for attempt in range(1, 1000):
-            if len(rows):
-                rows = rows[~self.mesh.locator.contains(cells[rows], points[rows])]
-                u, v, _, _ = uniforms(seed, ids[rows], attempt, POSITION_BLOCK)
-                points[rows] = _on_triangles((vertices[0][rows], vertices[1][rows], vertices[2][rows]), u, v)
-        return points, cells
+        for side, cells in enumerate(face_cells[part].T):
+            height = shape.faces["center"][part] - take_vectors(mesh.cells["anchor"], cells)
+            volumes[fan.corner, side] = np.abs(dot(doubled, take_vectors(height * (cells >= 0)[:, None], fan.row))) / 6
+    totals = sum_by(face_cells.ravel() + 1, np.add.reduceat(volumes, first_corners).ravel(), mesh.n_cells + 1)[1:]
+    hides_parts = totals > mesh.cell_volumes * (1 + 1e-6)
+    cells = np.flatnonzero(hides_parts)
+    row, codes = shape.sides_of(cells)
+    face, reverse = np.divmod(shape.sides["face"][codes], 2)
+    fan = shape.fans(face)
+    volumes[fan.corner, reverse[fan.row]] *= (mesh.cell_volumes / totals)[cells[row[fan.row]]]
+    return {
+        "volume_weights": np.cumsum(volumes.ravel(), out=volumes.ravel()),
+        "first_corners": first_corners,
+        "face_cells": face_cells,
+        "hides_parts": hides_parts.view(np.uint8),
+    }
 
 
-class RegionSampler:
-    """Uniform over the part of a region that is in the mesh. ``place`` maps uniforms into the region."""
+def face_tables(
+    mesh: Mesh, faces: Array, density: Array, profile: Callable[[Array, Array], Array] | None
+) -> tuple[Array, Array]:
+    """Rows of face, corner and cell for the triangles of boundary faces; and their cumulative weights.
 
-    def __init__(self, mesh: Mesh, place: Callable[[Array], Array], what: str) -> None:
-        self.mesh, self.place = mesh, place
-        self.failure = f"{what} lies outside the mesh, or nearly all of it does. {mesh.extent_note()}"
-        if np.count_nonzero(self._try(0, np.arange(4000), 0)[1] >= 0) < 4:
-            raise InputError(self.failure)
+    The density is constant on each face. With a ``profile(faces, points)``, each vertex of a triangle has a weight.
+    """
+    fan = mesh.shape.fans(faces)
+    doubled, own = cross(fan.start - fan.center, fan.end - fan.center), faces[fan.row]
+    area = norm(doubled) * (dot(doubled, mesh.face_normals[own]) > 0)
+    weight = density * mesh.face_areas[faces] / np.maximum(sum_by(fan.row, area, len(faces)), 1e-300)
+    weights = (area * weight[fan.row])[:, None]
+    if profile is not None:
+        weights = weights * np.stack(
+            [profile(own, vertex).clip(0) for vertex in (fan.center, fan.start, fan.end)], axis=1
+        )
+    return np.stack([own, fan.corner, mesh.owner[own]], axis=1), np.cumsum(weights)
 
-    def _try(self, seed: int, ids: Array, attempt: int) -> tuple[Array, Array]:
-        points = self.place(uniforms(seed, ids, attempt, POSITION_BLOCK)[:3].T) - self.mesh.origin
-        return points, self.mesh.locator(points)
 
-    def __call__(self, seed: int, ids: Array) -> tuple[Array, Array]:
-        points, cells = self._try(seed, ids, 0)
-        for attempt in range(1, MOST_TRIES):
-            rows = np.flatnonzero(cells < 0)
-            if not len(rows):
-                return points, cells
-            points[rows], cells[rows] = self._try(seed, ids[rows], attempt)
-        raise InputError(self.failure)
+class Region(NamedTuple):
+    """What is both in a box and in a ball, as the user counts positions. Or many such, with a row for each."""
+
+    lower: Array
+    upper: Array
+    center: Array
+    radius: Array
+
+
+class Cover(NamedTuple):
+    """Boxes that do not overlap, and hold all the fluid in a region."""
+
+    boxes: Array  # rows of the lower corner and the extent
+    weights: Array  # cumulative
+
+
+def covers(mesh: Mesh, regions: list[Region], locate: Locate, refine: bool) -> list[Cover | None]:
+    """None for a region with next to no fluid. Without ``refine``, a cover is the region's own box."""
+    if not regions:
+        return []
+    each = Region(*(np.array(part)[:, None] for part in zip(*regions, strict=True)))
+    points = each.lower + _draws(GLANCE)[:3].T * (each.upper - each.lower)
+    is_plain = _hits(mesh, each, points, locate).mean(axis=1) >= ENOUGH
+    found: list[Cover | None] = []
+    for region, plain in zip(regions, is_plain, strict=True):
+        whole = _cover(region, region.lower[None], region.upper[None])
+        cover = whole if plain or not refine else _close_cover(mesh, region, locate)
+        found.append(cover if plain or _survey(mesh, region, cover, locate) >= LEAST_HITS else None)
+    return found
+
+
+def _draws(count: int) -> Array:
+    return uniforms(0, np.arange(count), 0, POSITION_BLOCK)
+
+
+def _hits(mesh: Mesh, region: Region, points: Array, locate: Locate) -> Array:
+    hits = dot(points - region.center, points - region.center) <= region.radius**2
+    hits[hits] = locate(points[hits] - mesh.origin) >= 0
+    return np.asarray(hits)
+
+
+def _cover(region: Region, low: Array, high: Array) -> Cover:
+    """A flat region is a plane or a line, and its boxes weigh by area or length."""
+    return Cover(np.hstack([low, high - low]), np.cumsum((high - low)[:, region.upper > region.lower].prod(axis=1)))
+
+
+def _survey(mesh: Mesh, region: Region, cover: Cover, locate: Locate, tries: int = SURVEY) -> int:
+    if not len(cover.weights):
+        return 0
+    draws = _draws(tries)
+    box = cover.boxes[np.searchsorted(cover.weights, draws[3] * cover.weights[-1])]
+    return int(_hits(mesh, region, box[:, :3] + draws[:3].T * box[:, 3:], locate).sum())
+
+
+def _close_cover(mesh: Mesh, region: Region, locate: Locate) -> Cover:
+    """Shrink each box round the cells that it meets, and halve it, until enough of the cover is fluid."""
+    _, cell = mesh.locator.tree.overlaps(region.lower[None] - mesh.origin, region.upper[None] - mesh.origin)
+    margin = 2 * mesh.locator.round_off
+    low, high = (mesh.from_local(bound) for bound in bounding_boxes(mesh.shape, cell))
+    low, high = np.maximum(low - margin, region.lower), np.minimum(high + margin, region.upper)
+    box = np.zeros(len(cell), np.int64)  # each row is a cell's share of a box
+    for _ in range(MOST_CUTS):
+        kept = np.flatnonzero(_may_hold_fluid(mesh, region, cell, low, high))
+        kept = kept[np.argsort(box[kept], kind="stable")]
+        _, starts, box = np.unique(box[kept], return_index=True, return_inverse=True)
+        cell, low, high = cell[kept], low[kept], high[kept]
+        lower, upper = np.minimum.reduceat(low, starts), np.maximum.reduceat(high, starts)
+        cover = _cover(region, lower, upper)
+        if not 0 < len(starts) < MOST_BOXES or _survey(mesh, region, cover, locate, LOOK) >= CLOSE * LOOK:
+            break
+        is_cut = (np.arange(3) == (upper - lower).argmax(axis=1)[:, None])[box]
+        middle = ((lower + upper) / 2)[box]
+        low = np.concatenate([low, np.where(is_cut, np.maximum(low, middle), low)])
+        high = np.concatenate([np.where(is_cut, np.minimum(high, middle), high), high])
+        cell, box = np.tile(cell, 2), np.concatenate([2 * box, 2 * box + 1])
+    return cover
+
+
+def _may_hold_fluid(mesh: Mesh, region: Region, cell: Array, low: Array, high: Array) -> Array:
+    """Whether each box has room, meets the ball, and is not wholly beyond one of its cell's slabs."""
+    has_room = np.where(region.upper > region.lower, high > low, high >= low).all(axis=1)
+    record, gap = mesh.cells[cell], region.center.clip(low, high) - region.center
+    arms = [bound - mesh.origin - record["anchor"] for bound in (low, high)]
+    least = sum(np.minimum(*(record[name] * arm[:, axis, None] for arm in arms)) for axis, name in enumerate(PLANES))
+    is_beyond = ((least - 2 * record["thickness"]).max(axis=1) > 1 + BEYOND_SLAB) & (record["steepness"] >= 0)
+    return np.asarray(has_room & (dot(gap, gap) <= region.radius**2) & ~is_beyond)

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from ..base.arrays import to_host
+from ..base.arrays import Array, beside, to_host
 from ..errors import InputError
 from .flow import Flow
 from .models import WellMixed
@@ -39,4 +39,11 @@ def reversed_flow(flow: Flow) -> Flow:
         )
     given = {"velocity": flow.velocity, "flux": flow.flux, "wall_velocity": flow.wall_velocity}
     zones = [dataclasses.replace(zone, omega=-zone.omega) for zone in flow.rotating]
-    return flow.changed(rotating=zones, **{name: -values for name, values in given.items() if values is not None})
+    return flow.changed(
+        rotating=zones, **{name: _minus(values) for name, values in given.items() if values is not None}
+    )
+
+
+def _minus(values: Array) -> Array:
+    with beside(values):
+        return -values

@@ -3,13 +3,14 @@
 import dataclasses
 import hashlib
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base.arrays import Array, format_point, is_on_device, to_host
+from ..base.arrays import Array, beside, format_point, is_on_device, to_host
+from ..base.constants import C_MU, FASTEST
 from ..errors import InputError
 from ..mesh.boundaries import Boundary
 from ..mesh.mesh import Mesh
@@ -17,11 +18,9 @@ from ..mesh.subset import subset
 from .rotation import RotatingZone, frame_velocity, zone_numbers
 from .surface_layer import SurfaceLayer, with_open_sides
 
-C_MU = 0.09
 DEFAULT_C0 = 3.5
 WIDTHS = {"velocity": (3,), "stress": (6,)}
 INDEFINITE = 0.05  # of its trace: a stress whose least variance is no further below zero is clipped
-FASTEST = 1e5  # m/s: ten times the speed of a re-entry, so only a solver that diverged gives more
 ROUND_OFF = 1e-8  # a negative value this small, relative to the field's largest, counts as zero
 
 
@@ -80,7 +79,8 @@ class Flow:
         turbulence = {"k": k, "epsilon": epsilon, "omega": omega, "sigma": sigma, "timescale": timescale}
         if stress is not None:
             stress = _cell_field(mesh, "stress", stress)
-            turbulence["k"] = np.maximum(stress[:, :3].sum(axis=1) / 2, 0) if k is None else k
+            with beside(stress):
+                turbulence["k"] = np.maximum(stress[:, :3].sum(axis=1) / 2, 0) if k is None else k
         named = [name for name, value in turbulence.items() if value is not None]
         if named not in ([], ["k", "epsilon"], ["k", "omega"], ["sigma", "timescale"]):
             raise InputError(
@@ -94,6 +94,8 @@ class Flow:
             for name, value in given.items()
             if value is not None or name == "velocity"
         }
+        if self.is_on_device:
+            self.fields = _on_one_device(self.fields)
         self.pressure_is_kinematic = pressure_is_kinematic or density is None
         self.viscosity = None if viscosity is None else _cell_field(mesh, "viscosity", viscosity)
         self.flux = None if flux is None else _face_field("flux", flux, (mesh.n_faces,))
@@ -135,6 +137,17 @@ class Flow:
         return self.fields["velocity"]
 
     @property
+    def is_on_device(self) -> bool:
+        """Whether the cell fields are CuPy arrays. If one is given so, the others join it."""
+        return any(map(is_on_device, self.fields.values()))
+
+    def on_host(self) -> "Flow":
+        """The same flow in NumPy arrays."""
+        others = {name: getattr(self, name) for name in ("viscosity", "flux", "wall_velocity")}
+        moved = {name: to_host(values) for name, values in (self.fields | others).items() if is_on_device(values)}
+        return self.changed(**moved) if moved else self
+
+    @property
     def is_turbulent(self) -> bool:
         """Whether turbulence was given."""
         return "k" in self.fields or "sigma" in self.fields
@@ -142,15 +155,17 @@ class Flow:
     @property
     def k(self) -> Array | None:
         """As given, or from `sigma` (m2/s2); None if laminar."""
-        return 1.5 * self.fields["sigma"] ** 2 if "sigma" in self.fields else self.fields.get("k")
+        with beside(self.velocity):
+            return 1.5 * self.fields["sigma"] ** 2 if "sigma" in self.fields else self.fields.get("k")
 
     @property
     def epsilon(self) -> Array | None:
         """As given, or from `omega`, or from `timescale` with the default C0 (m2/s3); None if laminar."""
         fields = self.fields
-        if "sigma" in fields:
-            return divide(2 * fields["sigma"] ** 2, DEFAULT_C0 * fields["timescale"])
-        return dissipation(fields) if "k" in fields else None
+        with beside(self.velocity):
+            if "sigma" in fields:
+                return divide(2 * fields["sigma"] ** 2, DEFAULT_C0 * fields["timescale"])
+            return dissipation(fields) if "k" in fields else None
 
     @property
     def stress(self) -> Array | None:
@@ -312,6 +327,24 @@ def _shaped(name: str, given: Any, shape: tuple[int, ...], rows: str) -> Array:
     return values if values.shape == shape else np.broadcast_to(values, shape).copy()
 
 
+def _on_one_device(fields: dict[str, Array]) -> dict[str, Array]:
+    import cupy
+
+    with beside(*fields.values()):
+        return {name: cupy.asarray(values) for name, values in fields.items()}
+
+
+def _where_given(check: Callable[..., Array]) -> Callable[..., Array]:
+    """A field may be on another device than the current one, as under MPI."""
+
+    def on_its_device(*arguments: Any) -> Array:
+        with beside(*arguments):
+            return check(*arguments)
+
+    return on_its_device
+
+
+@_where_given
 def _face_field(name: str, given: Any, shape: tuple[int, ...]) -> Array:
     on_walls = name == "wall_velocity"
     values = _shaped(name, given, shape, "boundary faces" if on_walls else "faces")
@@ -322,6 +355,7 @@ def _face_field(name: str, given: Any, shape: tuple[int, ...]) -> Array:
     return values
 
 
+@_where_given
 def _cell_field(mesh: Mesh, name: str, given: Any) -> Array:
     values = _shaped(name, given, (mesh.n_cells, *WIDTHS.get(name, ())), "cells")
 

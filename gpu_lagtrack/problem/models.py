@@ -9,15 +9,15 @@ from numpy.typing import ArrayLike
 
 from ..base import checks
 from ..base.arrays import Array
+from ..base.constants import C_MU, LONGEST_GIVEN_TIMESCALE, LONGEST_TIMESCALE
 from ..errors import InputError
-from .flow import C_MU, DEFAULT_C0, Flow, dissipation
+from .flow import DEFAULT_C0, Flow, dissipation
 
 SCHMIDT_PER_C0 = 9 / 8 * C_MU  # C_mu k^2 / epsilon, over sigma^2 T_L = 8 k^2 / (9 C0 epsilon)
-LONGEST_TIMESCALE = 1e12  # stands in for the infinite one where epsilon is 0
 
 
 class Gradients(Protocol):
-    """The mesh's operators, on the arrays of the backend."""
+    """The mesh's operators."""
 
     @property
     def gauss(self) -> Callable[[Array], Array]: ...
@@ -53,9 +53,19 @@ class WellMixed:
                 raise InputError("Give WellMixed either c0 or schmidt: each sets the other.")
             object.__setattr__(self, "c0", checks.positive("schmidt", schmidt) / SCHMIDT_PER_C0)
 
+    @property
+    def timescale_factor(self) -> float:
+        """T_L, over k / epsilon."""
+        return 4 / (3 * self.c0)
+
+    @property
+    def variance_factor(self) -> float:
+        """The variance of one velocity component, over k."""
+        return 2 / 3
+
     def langevin(self, fields: dict[str, Array], gradients: Gradients, flow: Flow) -> Langevin:
         sigma = _spread(fields)
-        timescale = _timescale(fields, 4 / (3 * self.c0))
+        timescale = _timescale(fields, self.timescale_factor)
         acceleration = sigma * gradients.gauss(sigma).T
         if "density" in fields:  # a tracer mixes to one mass fraction
             acceleration = acceleration + sigma**2 * gradients.gauss(np.log(fields["density"])).T
@@ -81,6 +91,16 @@ class SimplifiedLangevin:
             vector = checks.vector("driving_acceleration", self.driving_acceleration)
             object.__setattr__(self, "driving_acceleration", tuple(vector.tolist()))
 
+    @property
+    def timescale_factor(self) -> float:
+        """T_L, over k / epsilon."""
+        return 1 / (0.5 + 0.75 * self.c0)
+
+    @property
+    def variance_factor(self) -> float:
+        """The variance of one velocity component, over k."""
+        return self.c0 / (1 + 1.5 * self.c0)
+
     def langevin(self, fields: dict[str, Array], gradients: Gradients, flow: Flow) -> Langevin:
         sigma = spread = _spread(fields)
         push = 0 * fields["velocity"].T
@@ -90,12 +110,12 @@ class SimplifiedLangevin:
             )
         if "k" in fields:
             self._check_pressure(fields)
-            sigma = np.sqrt(fields["k"] * (self.c0 / (1 + 1.5 * self.c0)))
+            sigma = np.sqrt(fields["k"] * self.variance_factor)
             if flow.pressure_holds_k:
                 push = push + gradients.least_squares(spread**2).T
         driving = np.zeros(3) if self.driving_acceleration is None else np.asarray(self.driving_acceleration)
         acceleration = [push[axis] + float(driving[axis]) for axis in range(3)]
-        return Langevin(_timescale(fields, 1 / (0.5 + 0.75 * self.c0)), sigma, spread, acceleration)
+        return Langevin(_timescale(fields, self.timescale_factor), sigma, spread, acceleration)
 
     def _check_pressure(self, fields: dict[str, Array]) -> None:
         if "pressure" in fields or self.driving_acceleration is not None:
@@ -117,7 +137,7 @@ def _spread(fields: dict[str, Array]) -> Array:
 def _timescale(fields: dict[str, Array], factor: float) -> Array:
     """``factor * k / epsilon``, unless the flow gives the time scale itself."""
     if "timescale" in fields:
-        return np.minimum(fields["timescale"], 1e20)  # its product with an acceleration must fit a single
+        return np.minimum(fields["timescale"], LONGEST_GIVEN_TIMESCALE)
     energy = factor * fields["k"]
     timescale: Array = energy / np.maximum(dissipation(fields), energy / LONGEST_TIMESCALE + 1e-300)
     return timescale

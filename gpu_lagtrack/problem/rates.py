@@ -27,13 +27,5 @@ class RateTable:
         """By each of the times (kg)."""
         return np.asarray(np.r_[0, np.cumsum(np.diff(self.times) * (self.rates[1:] + self.rates[:-1]) / 2)])
 
-    def time_of(self, shares: Array) -> Array:
-        """When each share of the mass, above 0 and below 1, has been released."""
-        released = self.released()
-        row = np.searchsorted(released, shares * released[-1]) - 1
-        mass, rate, span = shares * released[-1] - released[row], self.rates[row], np.diff(self.times)[row]
-        root = np.sqrt((rate**2 + 2 * mass * np.diff(self.rates)[row] / span).clip(0))
-        return np.asarray(self.times[row] + np.minimum(2 * mass / (rate + root), span))
-
     def __repr__(self) -> str:
         return f"<RateTable: {self.released()[-1]:g} kg from {self.times[0]:g} to {self.times[-1]:g} s>"

@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike
 
 from ..base import checks
 from ..base.arrays import Array
+from ..base.constants import MOST_CLASSES
 from ..errors import InputError
-
-MOST_CLASSES = 32
 
 
 class SizeList:

@@ -1,7 +1,6 @@
 """Where, when and with what mass particles start."""
 
 import inspect
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypedDict, Unpack
 
@@ -12,13 +11,11 @@ from ..base import checks
 from ..base.arrays import Array, dot, format_point, to_host
 from ..errors import InputError
 from ..mesh.mesh import Mesh
-from ..mesh.sampling import FaceSampler, RegionSampler, VolumeSampler
+from ..mesh.sampling import Region, face_tables
 from .flow import Flow
 from .rates import RateTable
 from .sizes import Distribution, SizeList, Sizes
 
-# From the seed, particle ids and their numbers within the source, to local positions and cells.
-Placer = Callable[[int, Array, Array], tuple[Array, Array]]
 # The inward velocity at local points on boundary faces.
 Inflow = Callable[[Array, Array], Array]
 
@@ -62,7 +59,7 @@ def with_release_keywords(docstring: str | None) -> str:
     return "\n\n".join(inspect.cleandoc(text or "") for text in (docstring, Release.__doc__))
 
 
-class Source(ABC):
+class Source:
     """``count`` particles, at once or evenly spaced from ``start`` to ``end``."""
 
     times: Array | None = None  # of each particle, in place of start and end
@@ -95,10 +92,6 @@ class Source(ABC):
         if isinstance(self.sizes, SizeList) and len(self.sizes.diameters) > self.count:
             raise InputError(f"count is {self.count}, fewer than the {len(self.sizes.diameters)} diameters listed.")
 
-    @abstractmethod
-    def placer(self, site: Site) -> Placer:
-        """Check the source against the flow's mesh, and prepare to place its particles."""
-
     def __repr__(self) -> str:
         shown = {key: value for key, value in vars(self).items() if value is not None and np.size(value) <= 3}
         parts = (
@@ -130,13 +123,6 @@ class PointSource(Source):
         self.position = checks.vector("position", position)
         super().__init__(count, release)
 
-    def placer(self, site: Site) -> Placer:
-        cell, point = (
-            locate_all(site.mesh, self.position[None], "The source's position"),
-            self.position - site.mesh.origin,
-        )
-        return lambda seed, ids, rows: (np.tile(point, (len(ids), 1)), np.repeat(cell, len(ids)))
-
 
 class VolumeSource(Source):
     """Uniform over the whole mesh.
@@ -148,10 +134,6 @@ class VolumeSource(Source):
 
     def __init__(self, count: float, **release: Unpack[Release]) -> None:
         super().__init__(count, release)
-
-    def placer(self, site: Site) -> Placer:
-        sample = VolumeSampler(site.mesh)
-        return lambda seed, ids, rows: sample(seed, ids)
 
 
 class BoxSource(Source):
@@ -169,12 +151,13 @@ class BoxSource(Source):
             raise InputError(f"The box's upper corner {format_point(self.upper)} is below its lower one. Swap them.")
         super().__init__(count, release)
 
-    def placer(self, site: Site) -> Placer:
-        lower = np.maximum(self.lower, np.minimum(site.mesh.bounds[0], self.upper))
-        upper = np.minimum(self.upper, np.maximum(site.mesh.bounds[1], self.lower))
-        what = f"The box from {format_point(self.lower)} to {format_point(self.upper)}"
-        sample = RegionSampler(site.mesh, lambda u: lower + u * (upper - lower), what)
-        return lambda seed, ids, rows: sample(seed, ids)
+    def region(self, mesh: Mesh) -> Region:
+        lower = np.maximum(self.lower, np.minimum(mesh.bounds[0], self.upper))
+        upper = np.minimum(self.upper, np.maximum(mesh.bounds[1], self.lower))
+        return Region(lower, upper, lower, np.array(np.inf))
+
+    def describe(self) -> str:
+        return f"The box from {format_point(self.lower)} to {format_point(self.upper)}"
 
 
 class SphereSource(Source):
@@ -190,17 +173,13 @@ class SphereSource(Source):
         self.center, self.radius = checks.vector("center", center), checks.positive("radius", radius)
         super().__init__(count, release)
 
-    def placer(self, site: Site) -> Placer:
-        lower = np.maximum(self.center - self.radius, site.mesh.bounds[0])
-        upper = np.minimum(self.center + self.radius, site.mesh.bounds[1])
+    def region(self, mesh: Mesh) -> Region:
+        lower = np.maximum(self.center - self.radius, mesh.bounds[0])
+        upper = np.minimum(self.center + self.radius, mesh.bounds[1])
+        return Region(lower, np.maximum(upper, lower), self.center, np.array(self.radius))
 
-        def place(u: Array) -> Array:
-            points = lower + u * (upper - lower)
-            in_ball = dot(points - self.center, points - self.center) <= self.radius**2
-            return np.where(in_ball[:, None], points, np.inf)
-
-        sample = RegionSampler(site.mesh, place, f"The sphere at {format_point(self.center)}")
-        return lambda seed, ids, rows: sample(seed, ids)
+    def describe(self) -> str:
+        return f"The sphere at {format_point(self.center)}"
 
 
 class PatchSource(Source):
@@ -222,18 +201,12 @@ class PatchSource(Source):
             raise InputError(f"Patch '{self.patch}' has no faces. Use another patch.")
         return faces
 
-    def sampler(self, site: Site) -> FaceSampler:
+    def tables(self, site: Site) -> tuple[Array, Array]:
         mesh, faces = site.mesh, self.faces_in(site.mesh)
         density = np.ones(len(faces))
         if self.by == "flux" and site.inflow is None:
             density = (-dot(to_host(site.flow.velocity)[mesh.owner[faces]], mesh.face_normals[faces])).clip(0)
-        return FaceSampler(mesh, faces, density, site.inflow if self.by == "flux" else None)
-
-    def placer(self, site: Site) -> Placer:
-        sample = self.sampler(site)
-        if not sample.cumulative[-1] > 0:
-            raise InputError(f"Patch '{self.patch}' has no inflow. Use by='area', or another patch.")
-        return lambda seed, ids, rows: sample(seed, ids)
+        return face_tables(mesh, faces, density, site.inflow if self.by == "flux" else None)
 
 
 class Seeds(Source):
@@ -278,17 +251,11 @@ class Seeds(Source):
             raise InputError(f"{name} has the shape {values.shape}, and there are {self.count} positions.")
         return np.broadcast_to(values, (self.count, *shape))
 
-    def placer(self, site: Site) -> Placer:
-        cells = locate_all(site.mesh, self.positions, "Seed")
-        return lambda seed, ids, rows: (self.positions[rows] - site.mesh.origin, cells[rows])
 
-
-def locate_all(mesh: Mesh, points: Array, what: str) -> Array:
-    cells = mesh.locate(points)
-    if (cells < 0).any():
-        first = int(cells.argmin())
-        which = f" {first} (of {np.count_nonzero(cells < 0)} outside, counting from 0) at" if len(points) > 1 else ""
-        raise InputError(
-            f"{what}{which} {format_point(points[first])} is outside the mesh, or inside a solid. {mesh.extent_note()}"
-        )
-    return cells
+def outside_error(mesh: Mesh, points: Array, cells: Array, what: str) -> InputError:
+    """For points of which some have no cell."""
+    first = int(cells.argmin())
+    which = f" {first} (of {np.count_nonzero(cells < 0)} outside, counting from 0) at" if len(points) > 1 else ""
+    return InputError(
+        f"{what}{which} {format_point(points[first])} is outside the mesh, or inside a solid. {mesh.extent_note()}"
+    )

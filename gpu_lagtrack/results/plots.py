@@ -11,6 +11,7 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import TABLEAU_COLORS, LogNorm
 from matplotlib.figure import Figure
 
+from ..backends.geometry import locate_on_host
 from ..base import checks
 from ..base.arrays import Array
 from ..errors import InputError
@@ -229,7 +230,9 @@ class Plots:
         counts = int(np.sqrt(PIXELS / drawn)), int(np.sqrt(PIXELS * drawn))
         grid = np.meshgrid(*(a + (np.arange(n) + 0.5) * (b - a) / n for a, b, n in zip(low, high, counts, strict=True)))
         flat = np.stack(grid, axis=-1).reshape(-1, 2)
-        cells = self.mesh.locate(np.insert(flat, axis, at(flat) if callable(at) else at, axis=1)).reshape(grid[0].shape)
+        cells = locate_on_host(self.mesh, np.insert(flat, axis, at(flat) if callable(at) else at, axis=1)).reshape(
+            grid[0].shape
+        )
         width = min(7.5, 6 / drawn)
         figure = Picture(figsize=(width + 2, width * drawn + 1.1), layout="constrained")
         axes, extent = figure.subplots(), (low[0], high[0], low[1], high[1])

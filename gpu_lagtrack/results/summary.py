@@ -2,10 +2,10 @@
 
 import dataclasses
 
+from ..base.cloud_sums import DECAYED, MASS
 from ..base.exact_sums import FRACTION_BITS
 from ..base.layout import Kind
 from ..mesh.boundaries import describe
-from ..tracking.history import DECAYED, MASS
 from ..tracking.run_loop import RunLoop
 from ..version import __version__
 from .results import Results
@@ -22,7 +22,7 @@ def summarise(loop: RunLoop) -> Results:
     engine, history, time = loop.engine, loop.history, loop.time
     team, tallies = engine.team, engine.tallies
     kilograms = tallies.units.mass / 2**FRACTION_BITS
-    cloud = loop.dropped + team.sum(history.cloud_sums(moments=False))
+    cloud = loop.dropped + team.sum(history.cloud_sums())
     released = team.sum(engine.released_mass)
     period = float(tallies.period(engine.problem.start, time))
     is_open = (engine.boundaries.rules["kind"] == Kind.OPEN)[engine.boundaries.faces["patch"]]
@@ -51,7 +51,7 @@ def summarise(loop: RunLoop) -> Results:
         if engine.frames.nearer.zones.shape[0] > 1
         else "fixed",
         "notes": list(dict.fromkeys([*loop.notes, *unreleased_note(loop)])),
-        "sources": [emitter.name for emitter in engine.emitters],
+        "sources": engine.emitter.names,
         "probes": list(engine.problem.tally.probes) if engine.problem.tally else [],
         "mass": {
             "released": released.sum() * kilograms,

@@ -86,8 +86,7 @@ class Output:
         periods = tallies.period(self.engine.problem.start, np.array(times))
         if tallies.tally is None or not periods[-1]:
             return
-        names = [emitter.name for emitter in self.engine.emitters]
-        fields = exports.cell_fields(tallies.cell_fields(float(periods[-1])), names)
+        fields = exports.cell_fields(tallies.cell_fields(float(periods[-1])), self.engine.emitter.names)
         if self.team.rank == 0:
             grid = Grid(self.engine.mesh.points, self._volume_cells, cell_data=fields)
             self._write_series("cells", times, iter([grid]), skip=int(np.count_nonzero(periods == 0)))

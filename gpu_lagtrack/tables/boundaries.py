@@ -10,6 +10,7 @@ from ..base.arrays import Array
 from ..base.layout import BOUNDARY_FACE, FACING, RULE, Kind
 from ..errors import InputError
 from ..mesh.boundaries import NAMED_KINDS, Absorb, Boundary, Coupled, Periodic, Rebound, Stick, Unsupported
+from ..mesh.jumps import jump_records, unwrap
 from ..mesh.mesh import UNNAMED, Mesh
 from .pairs import couple, match
 
@@ -64,17 +65,7 @@ class BoundaryTables:
         return np.flatnonzero(np.isin(self.rules["kind"], kinds)[self.faces["patch"]])
 
     def unwrap(self, positions: Array, turns: Array) -> Array:
-        """Undo the periodic jumps of local positions. The pairs' maps must commute."""
-        positions = positions.copy()
-        for pair, (rotation, shift) in enumerate(self.pairs):
-            if np.array_equal(rotation, np.eye(3)):
-                positions -= turns[:, pair, None] * shift
-                continue
-            jump = np.block([[rotation, shift[:, None]], [np.zeros(3), 1]])
-            for count in np.unique(turns[:, pair]):
-                back, chosen = np.linalg.matrix_power(jump, -int(count)), turns[:, pair] == count
-                positions[chosen] = positions[chosen] @ back[:3, :3].T + back[:3, 3]
-        return positions
+        return unwrap(jump_records(self.pairs), positions, turns)
 
     def _join(self, name: str, kind: Periodic) -> None:
         if isinstance(kind, Coupled):

@@ -1,22 +1,24 @@
-"""Lay a flow out as the kernels' coefficient records, where its arrays are."""
+"""Lay a flow out as the kernels' coefficient records, in NumPy."""
 
+import json
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Array, aligned_zeros, cross, dot, is_on_device, norm, to_host, unit
-from ..base.constants import LAMINAR_RATE
+from ..base import cache
+from ..base.arrays import Array, Upload, aligned_zeros, cross, dot, norm, to_host, unit
+from ..base.constants import LAMINAR_RATE, SHORTEST_TIMESCALE
 from ..base.layout import COEFFICIENTS, ZONE, Features, Kind, Scheme
 from ..errors import InputError
-from ..mesh.gradient import Gauss, LeastSquares, Upload
+from ..mesh.gradient import Gauss, LeastSquares
 from ..mesh.mesh import Mesh
 from ..problem.flow import Flow, check_speeds
 from ..problem.problem import Problem
 from ..problem.sources import Inflow
 from .boundaries import BoundaryTables
 from .mean_velocity.reconstruction import Reconstruction
-from .mean_velocity.records import inflow_of, variation_records
+from .mean_velocity.records import along_boundary, inflow_of, variation_records
 from .spheres import Spheres
 from .stress import PrincipalStress
 from .windows import distance_to_change, window_bounds
@@ -34,19 +36,17 @@ def mean_velocity(records: Array) -> Array:
     return records.view(np.float64)[:, :3]
 
 
-class _Workplace:
-    """The host or the device, with the mesh's operators there."""
-
-    def __init__(self, mesh: Mesh, sizes: Array, upload: Upload) -> None:
-        self.mesh, self.upload, self.sizes = mesh, upload, upload(sizes)
+class _Operators:
+    def __init__(self, mesh: Mesh) -> None:
+        self.mesh = mesh
 
     @cached_property
     def gauss(self) -> Gauss:
-        return Gauss(self.mesh, self.upload)
+        return Gauss(self.mesh)
 
     @cached_property
     def least_squares(self) -> LeastSquares:
-        return LeastSquares(self.mesh, self.upload)
+        return LeastSquares(self.mesh)
 
 
 class Frame(NamedTuple):
@@ -59,6 +59,7 @@ class Frame(NamedTuple):
     wall_velocity: Array
     zones: Array
     inflow: Inflow | None  # on the host
+    walls_move: bool
 
 
 class CoefficientBuilder:
@@ -86,40 +87,57 @@ class CoefficientBuilder:
 
     def forget_operators(self) -> None:
         """They are a third of the mesh's memory, and a steady run needs them once."""
-        self.workplaces: dict[bool, _Workplace] = {}
+        self.operators = _Operators(self.boundaries.mesh)
         self.reconstruction: Reconstruction | None = None
 
-    def __call__(self, flow: Flow) -> Frame:
-        """Host fields are worked out on the host, as CuPy's scattered sums differ from run to run."""
-        check_speeds(flow)
+    def __call__(self, flow: Flow, keep: bool = False) -> Frame:
+        """With ``keep``, the records of a large mesh go into the cache, or come from there."""
+        check_speeds(flow := flow.on_host())
         flow = flow.in_mesh_frame()
-        friction, near_walls = self.spheres.sublayer(flow) if self.spheres else (np.zeros(0, np.float32), {})
-        from_device = any(map(is_on_device, flow.fields.values())) and not self.features.anisotropic
-        if from_device not in self.workplaces:
-            self.workplaces[from_device] = _Workplace(
-                self.boundaries.mesh, self.sizes, self.upload if from_device else to_host
-            )
-        place = self.workplaces[from_device]
-        fields = {name: place.upload(values) for name, values in (flow.fields | near_walls).items()}
-        records, variation, inflow = _zeros_like(fields["velocity"]), NO_RECORDS, None
-        mean = fields["velocity"]
-        if self.features.degree:
-            self.reconstruction = self.reconstruction or Reconstruction(
-                self.boundaries, self.features.degree, self.notes
-            )
-            fitted = self.reconstruction(flow)
-            mean, inflow = place.upload(fitted.value), inflow_of(flow.mesh, fitted)
-            variation = variation_records(fitted, self.features.degree, self.boundaries.free)
-        self._put_vector(mean_velocity(records), 0, list(mean.T))
+        friction, near_walls = self.spheres.sublayer(flow) if self.spheres else (None, {})
+        key = self._key(flow, near_walls) if keep and flow.mesh.cache_key else None
+        arrays = cache.kept(key, "flow", lambda: self._lay_out(flow, near_walls))
+        self.notes += json.loads(arrays["notes"].tobytes())
         if self.spheres:
-            records.view(np.int32)[:, column("walls")] = place.upload(self.spheres.wall_rows)
-        stress = self._put_turbulence(records, flow, fields, place, self.stretch and not (from_device or near_walls))
-        if flow.zone_numbers is not None:
-            records.view(np.int32)[:, column("zone")] = place.upload(flow.zone_numbers)
-        coefficients, variation, stress, friction, walls, zones = map(
-            self.upload, (records, variation, stress, friction, self._wall_velocity(flow), self._zones(flow))
+            arrays["records"].view(np.int32)[:, column("walls")] = self.spheres.wall_rows
+        frame = self.frame_of(flow, arrays["records"], arrays["variation"], arrays["stress"], friction)
+        return frame._replace(inflow=inflow_of(flow.mesh, arrays) if self.features.degree else None)
+
+    def _key(self, flow: Flow, near_walls: dict[str, Array]) -> str:
+        """Of all that ``_lay_out`` reads."""
+        problem, boundaries, features = self.problem, self.boundaries, self.features
+        return cache.key_of(
+            *(flow.mesh.cache_key, flow.digest(), flow.pressure_is_kinematic, *near_walls.values()),
+            *(boundaries.kinds, boundaries.faces["patch"], boundaries.faces["twin"], boundaries.rules, boundaries.free),
+            *(problem.model, problem.window, problem.edition, features.degree, features.anisotropic, self.stretch),
         )
-        return Frame(coefficients, variation, stress, friction, walls, zones, inflow)
+
+    def _lay_out(self, flow: Flow, near_walls: dict[str, Array]) -> dict[str, Array]:
+        mean, arrays, notes = flow.velocity, {"variation": NO_RECORDS}, []
+        records = aligned_zeros(len(mean) * WORDS, np.float32).reshape(-1, WORDS)
+        if self.features.degree:
+            self.reconstruction = self.reconstruction or Reconstruction(self.boundaries, self.features.degree)
+            fitted, notes = self.reconstruction(flow), self.reconstruction.notes
+            mean, arrays = fitted.value, along_boundary(flow.mesh, fitted)
+            arrays["variation"] = variation_records(fitted, self.features.degree, self.boundaries.free)
+        self._put_vector(mean_velocity(records), 0, list(mean.T))
+        arrays["stress"] = self._put_turbulence(
+            records, flow, flow.fields | near_walls, self.stretch and not near_walls
+        )
+        if self.features.well_mixed and flow.stress is not None and not self.features.anisotropic:
+            notes.append("This run began without a Reynolds stress, so it uses only the k of later flows.")
+        if flow.zone_numbers is not None:
+            records.view(np.int32)[:, column("zone")] = flow.zone_numbers
+        return arrays | {"records": records, "notes": np.frombuffer(json.dumps(notes).encode(), np.uint8)}
+
+    def frame_of(
+        self, flow: Flow, records: Array, variation: Array, stress: Array = NO_RECORDS, friction: Array | None = None
+    ) -> Frame:
+        if friction is None:
+            friction = np.zeros(len(flow.mesh.boundary_faces) if self.spheres else 0, np.float32)
+        walls = self._wall_velocity(flow)
+        tables = records, variation, stress, friction, walls, self._zones(flow)
+        return Frame._make([*map(self.upload, tables), None, bool(walls.any())])
 
     def _wall_velocity(self, flow: Flow) -> Array:
         """Along the walls. Only a rebound reads it."""
@@ -147,9 +165,7 @@ class CoefficientBuilder:
                 )
         return zones
 
-    def _put_turbulence(
-        self, records: Array, flow: Flow, fields: dict[str, Array], place: _Workplace, stretch: bool
-    ) -> Array:
+    def _put_turbulence(self, records: Array, flow: Flow, fields: dict[str, Array], stretch: bool) -> Array:
         """Returns the records of the stress."""
         records[:, column("rate")] = LAMINAR_RATE
         records[:, column("window")] = np.inf
@@ -160,34 +176,26 @@ class CoefficientBuilder:
         well_mixed = self.features.well_mixed
         if self.problem.edition == 1 and well_mixed:
             fields.pop("density", None)
-        langevin = timescale, sigma, spread, acceleration = self.problem.model.langevin(fields, place, flow)
-        eddies = timescale > 1e-25
+        langevin = timescale, sigma, spread, acceleration = self.problem.model.langevin(fields, self.operators, flow)
+        eddies = timescale > SHORTEST_TIMESCALE
         self._put_vector(records, column("drift"), [timescale * component for component in acceleration])
-        records[:, column("rate")] = np.where(eddies, 1 / np.maximum(timescale, 1e-25), LAMINAR_RATE)
+        records[:, column("rate")] = np.where(eddies, 1 / np.maximum(timescale, SHORTEST_TIMESCALE), LAMINAR_RATE)
         records[:, column("sigma")], records[:, column("spread")] = sigma * eddies, spread * eddies
         if not self.features.anisotropic:
-            if well_mixed and "stress" in fields:
-                self.notes.append("This run began without a Reynolds stress, so it uses only the k of later flows.")
             clearance = distance_to_change(flow, self.boundaries) if stretch else 0.0
-            records[:, column("window")] = self._windows(timescale, sigma * eddies, place, clearance)
+            records[:, column("window")] = self._windows(timescale, sigma * eddies, clearance)
             return NO_RECORDS
-        stress = PrincipalStress(fields, langevin, place.gauss, self.boundaries.free)
+        stress = PrincipalStress(fields, langevin, self.operators.gauss, self.boundaries.free)
         axes = zip(stress.timescales.T, stress.deviations.T, strict=True)
-        records[:, column("window")] = np.min([self._windows(*axis, place, 0.0) for axis in axes], axis=0)
+        records[:, column("window")] = np.min([self._windows(*axis, 0.0) for axis in axes], axis=0)
         return stress.records()
 
-    def _windows(self, timescale: Array, sigma: Array, place: _Workplace, clearance: Array | float) -> Array:
+    def _windows(self, timescale: Array, sigma: Array, clearance: Array | float) -> Array:
         # The error of a window grows with the change of T_L over the distance that a particle remembers.
-        steepness = sigma * np.sqrt((place.gauss(timescale) ** 2).sum(axis=1))
+        steepness = sigma * np.sqrt((self.operators.gauss(timescale) ** 2).sum(axis=1))
         factor = self.problem.window / (1 + np.minimum(2 * steepness, 1))
-        return window_bounds(timescale, sigma, place.sizes, clearance, factor)
+        return window_bounds(timescale, sigma, self.sizes, clearance, factor)
 
     def _put_vector(self, records: Array, first: int, components: list[Array]) -> None:
         for axis, weights in enumerate(self.boundaries.free.tolist()):
             records[:, first + axis] = sum(w * part for w, part in zip(weights, components, strict=True) if w)
-
-
-def _zeros_like(velocity: Array) -> Array:
-    if is_on_device(velocity):
-        return np.zeros_like(velocity, np.float32, order="C", shape=(len(velocity), WORDS))
-    return aligned_zeros(len(velocity) * WORDS, np.float32).reshape(-1, WORDS)

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from ..base.arrays import Array, to_host
+from ..base.arrays import Array, Upload, to_host
 from ..base.constants import MOST_HIDDEN, NEAR_WALLS, NEGLIGIBLE, RINGING
 from ..errors import InputError
-from ..mesh.gradient import Upload
 from ..problem.flow import Flow
 from ..problem.fluid import drag_parameters, fluid_of
 from ..problem.inertia import Inertia

@@ -8,9 +8,9 @@ the first cell's height. The mean velocity stays as resolved.
 import numpy as np
 
 from ..base.arrays import Array, dot, norm, to_host
-from ..base.constants import BUFFER_LAYER
+from ..base.constants import BUFFER_LAYER, C_MU
 from ..mesh.mesh import Mesh
-from ..problem.flow import C_MU, DEFAULT_C0, Flow, divide
+from ..problem.flow import DEFAULT_C0, Flow, divide
 from ..problem.surface_layer import KARMAN
 
 PROBES = np.array([20.0, 30.0, 45.0])  # heights in wall units, between which k has its plateau

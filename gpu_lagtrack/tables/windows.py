@@ -10,6 +10,7 @@ from .boundaries import BoundaryTables
 
 SAFE_DEVIATIONS = 4.0  # between a particle and the nearest change in the flow
 MOST_MIRROR_PLANES = 12
+CALM_SHARE = 0.25  # of the cells: if no more are in uniform flow, longer windows there gain little
 
 
 def window_bounds(timescale: Array, sigma: Array, sizes: Array, clearance: Array | float, factor: Array) -> Array:
@@ -28,7 +29,7 @@ def distance_to_change(flow: Flow, boundaries: BoundaryTables) -> Array:
     touched[mesh.owner[changing]] = touched[mesh.neighbour[changing]] = True
     calm = np.flatnonzero(~touched[:-1])
     distance = np.full(mesh.n_cells, 0.0 if len(changing) else 1e30)
-    if len(changing) and len(calm) > mesh.n_cells // 4:
+    if len(changing) and len(calm) > CALM_SHARE * mesh.n_cells:
         from scipy.spatial import cKDTree
 
         free, shape = boundaries.free, mesh.shape

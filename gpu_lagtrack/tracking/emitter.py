@@ -1,166 +1,160 @@
-"""Turn a source into blocks of new particles, in the order of their release."""
+"""Turn the sources into blocks of new particles, where the backend computes."""
 
-import bisect
+from functools import cached_property
 
 import numpy as np
 
-from ..backends.base import Block
-from ..base.arrays import Array, chunks
-from ..base.constants import VELOCITY_GIVEN
-from ..base.layout import Features
-from ..base.philox import DIAMETER_BLOCK, uniforms
+from ..backends.base import Backend, Block, Parameters
+from ..backends.geometry import Geometry
+from ..base.arrays import Array, chunks, offsets_of, partition_points, to_host
+from ..base.births import births
+from ..base.constants import LIMBS, MOST_CLASSES, MOST_TRIES
+from ..base.exact_sums import exact_totals
+from ..base.job_layout import RUN, Place
 from ..errors import InputError
-from ..problem.series import FlowSeries
-from ..problem.sizes import SizeList
-from ..problem.sources import PatchSource, Placer, Site, Source
+from ..mesh.sampling import volume_tables
+from ..problem.problem import Problem
+from ..problem.sources import Site
 from ..tables.frames import Frames
+from ..tables.sources import SourceTables
+
+ORIGINS_AT_ONCE = 2**20
 
 
 class Emitter:
-    """A particle's ``row`` is its number within the source, and its ``turn`` its place in time."""
+    """A particle's ``row`` is its number within its source, and its ``turn`` its place in time."""
 
-    def __init__(
-        self,
-        source: Source,
-        number: int,
-        first_id: int,
-        site: Site,
-        start: float,
-        inertial: bool,
-        frames: Frames | None = None,
-    ) -> None:
-        """With the ``frames`` of an unsteady flow, a release by flux follows them."""
-        self.frames = frames if isinstance(source, PatchSource) and source.by == "flux" else None
-        self.source, self.number, self.first_id, self.site = source, number, first_id, site
-        self.run_start = start
-        self.name = source.name or f"source {number + 1}"
-        self.order = None if source.times is None else np.argsort(source.times, kind="stable")
-        self.times = None if source.times is None else source.times[self.order]
-        self.start = float(self.times[0]) if self.times is not None else start if source.start is None else source.start
-        self.duration = 0.0 if source.end is None else source.end - self.start
-        self.total_mass = source.mass if source.rate is None else source.rate * self.duration
-        try:
-            self._check(start, inertial)
-            self.place: Placer | None = source.placer(site) if self.frames is None else None
-            if isinstance(source, PatchSource):
-                source.faces_in(site.mesh)
-        except InputError as error:
-            raise InputError(f"{type(source).__name__} '{self.name}': {error}") from None
+    def __init__(self, problem: Problem, site: Site, frames: Frames, geometry: Geometry) -> None:
+        self.frames, self.geometry, self.backend, self.run_start = frames, geometry, geometry.backend, problem.start
+        follows_flux = frames.series is not None and problem.edition > 1
+        self.tables = tables = SourceTables(problem, site, geometry.locate, follows_flux)
+        self.names, self.sources, self.counts = tables.names, tables.records, tables.records["count"]
+        self.total = int(tables.first_ids[-1])
+        arrays = {"sources": tables.records, "values": tables.values, "face_values": tables.face_values}
+        self._tables: Parameters = {name: self.backend.upload(array) for name, array in arrays.items()}
 
-    def _check(self, start: float, inertial: bool) -> None:
-        if self.start < start:
-            raise InputError(f"It starts at {self.start:g} s, before the simulation does ({start:g} s).")
-        if self.source.end is not None and self.duration <= 0:
-            raise InputError(f"Its end ({self.source.end:g} s) must be after its start ({self.start:g} s).")
-        if inertial and self.source.sizes is None:
-            raise InputError("Inertial particles need a diameter. Give the source one, in metres.")
-        if not inertial and self.source.sizes is not None:
-            raise InputError("It has a diameter, but the particles are tracers. Set inertia, with their density.")
+    def births(self, numbers: Array, turns: Array) -> Array:
+        return births(self.sources[numbers], self.tables.values, turns)
 
-    def birth(self, turns: Array) -> Array:
-        if self.times is not None:
-            return self.times[turns]
-        if self.source.rates is not None:
-            return self.source.rates.time_of((turns + 0.5) / self.source.count)
-        return self.start + (turns + 0.5) * (self.duration / self.source.count)
-
-    def due(self, time: float) -> int:
-        """How many particles are born by this time."""
-        if self.times is not None:
-            return int(np.searchsorted(self.times, time, side="right"))
-        if self.source.rates is not None:
-            return bisect.bisect_right(
-                range(self.source.count), time, key=lambda turn: float(self.birth(np.array(turn)))
+    def due(self, times: Array | float, first: Array, stop: Array) -> Array:
+        """For each source, the first of its turns from ``first`` to ``stop`` that comes after the time."""
+        due, limit = first.copy(), np.broadcast_to(times, len(first))
+        numbers = np.flatnonzero(first < stop)
+        numbers = numbers[self.births(numbers, first[numbers]) <= limit[numbers]]
+        due[numbers] = stop[numbers]
+        numbers = numbers[self.births(numbers, stop[numbers] - 1) > limit[numbers]]
+        if len(numbers):
+            own, begin, until = self.sources[numbers], first[numbers], limit[numbers]
+            due[numbers] = begin + partition_points(
+                stop[numbers] - begin, lambda k: births(own, self.tables.values, begin + k) <= until
             )
-        if not self.duration:
-            return self.source.count * (time >= self.start)
-        guess = int(np.clip((time - self.start) / self.duration, 0, 1) * self.source.count)
-        near = np.arange(max(guess - 2, 0), min(guess + 2, self.source.count))
-        return int(near[0]) + int(np.count_nonzero(self.birth(near) <= time))
+        return due
 
-    def turn_of(self, particle_id: int) -> int:
-        row = particle_id - self.first_id
-        return row if self.order is None else int(np.flatnonzero(self.order == row)[0])
+    def turns_of(self, ids: Array) -> tuple[Array, Array]:
+        """The sources and the turns of some particles."""
+        numbers = np.searchsorted(self.tables.first_ids, ids, side="right") - 1
+        turns = ids - self.tables.first_ids[numbers]
+        for number in np.unique(numbers[self.sources["order_at"][numbers] >= 0]):
+            order = self.tables.values[self.sources["order_at"][number] :][: self.counts[number]]
+            turns[numbers == number] = np.argsort(order)[turns[numbers == number]]
+        return numbers, turns
 
-    def mass(self, rows: Array) -> Array:
-        source, sizes = self.source, self.source.sizes
-        if source.masses is not None:
-            return source.masses[rows]
-        if not isinstance(sizes, SizeList):
-            return np.full(len(rows), self.total_mass / source.count)
-        kind, kinds = rows % len(sizes.weights), len(sizes.weights)
-        mass: Array = self.total_mass * sizes.weights[kind] / ((source.count - kind + kinds - 1) // kinds)
-        return mass
+    def emit(self, parameters: Parameters, first: Array, stop: Array) -> tuple[Block, Array]:
+        """These turns of each source, which the present frames must cover; and their exact mass in each size class."""
+        numbers = np.flatnonzero(stop > first)
+        runs = _runs(numbers, first[numbers], (stop - first)[numbers])
+        return self._emit(parameters, runs, self.frames.index, sort=bool(self._are_spread[numbers].any()))
 
-    def largest_mass(self) -> float:
-        sizes = self.source.sizes
-        distinct = len(sizes.weights) if isinstance(sizes, SizeList) else 1
-        return float(self.mass(np.arange(distinct if self.source.masses is None else self.source.count)).max())
+    def origins(self, parameters: Parameters, ids: Array) -> Array:
+        """The local positions at which these particles were born."""
+        points = np.empty((len(ids), 3))
+        numbers, turns = self.turns_of(ids)
+        frames = self._frames_at_birth(numbers, turns)
+        for frame in np.unique(frames):
+            rows = np.flatnonzero(frames == frame)
+            for part in chunks(len(rows), ORIGINS_AT_ONCE):
+                own = rows[part]
+                block, _ = self._emit(parameters, _runs(numbers[own], turns[own], np.ones_like(own)), int(frame), False)
+                points[own] = to_host(block["position"]).T
+        return points
 
-    def origins(self, seed: int, rows: Array) -> tuple[Array, Array]:
-        """Local positions and cells at birth."""
-        if self.frames and self.frames.series and isinstance(self.source, PatchSource):
-            return self._origins_by_flux(self.source, self.frames, self.frames.series, seed, rows)
-        self.place = self.place or self.source.placer(self.site)
-        points, cells = np.empty((3, len(rows))).T, np.empty(len(rows), np.int32)
-        for part in chunks(len(rows), 2**14):
-            points[part], cells[part] = self.place(seed, self.first_id + rows[part], rows[part])
-        return points, cells
+    def _frames_at_birth(self, numbers: Array, turns: Array) -> Array:
+        """The frame before each particle's birth, where that decides its place."""
+        frames, series = np.zeros_like(numbers), self.frames.series
+        waiting = np.flatnonzero(self.sources["later_weights_at"][numbers] >= 0)
+        birth = self.births(numbers[waiting], turns[waiting])
+        while series is not None and len(waiting):
+            first = birth.min()
+            frame = series.number_before(np.nextafter(first, -np.inf) if first > self.run_start else first)
+            is_later = (birth > series.time_of(frame + 1)) & (series.time_of(frame + 1) < series.end)
+            frames[waiting] = frame
+            waiting, birth = waiting[is_later], birth[is_later]
+        return frames
 
-    def _origins_by_flux(
-        self, source: PatchSource, frames: Frames, series: FlowSeries, seed: int, rows: Array
-    ) -> tuple[Array, Array]:
-        """The inflow is linear between two frames, so each particle takes one of them, by its share of it."""
-        points, cells = np.empty((3, len(rows))).T, np.empty(len(rows), np.int32)
-        ids, birth, waiting = self.first_id + rows, self.birth(rows), np.arange(len(rows))
-        while len(waiting):
-            first = birth[waiting].min()
-            number = series.number_before(np.nextafter(first, -np.inf) if first > self.run_start else first)
-            start, end = series.time_of(number), series.time_of(number + 1)
-            is_due = (birth[waiting] <= end) | (end >= series.end)
-            own, waiting = waiting[is_due], waiting[~is_due]
-            samplers = [source.sampler(frames.site_of(series, frame)) for frame in (number, number + 1)]
-            before, after = (sampler.cumulative[-1] for sampler in samplers)
-            if not before + after > 0:
-                raise InputError(
-                    f"Patch '{source.patch}' has no inflow from {start:g} to {end:g} s, when '{self.name}' releases. "
-                    "Use by='area', or a table of rates that is zero then."
-                )
-            share = (birth[own] - start) / (end - start)
-            draw = uniforms(seed, ids[own], 0, DIAMETER_BLOCK)[1]  # the diameter takes the first of these
-            is_later = (draw * ((1 - share) * before + share * after) < share * after) | (before == 0)
-            for sampler, chosen in zip(samplers, (own[~is_later], own[is_later]), strict=True):
-                if len(chosen):
-                    points[chosen], cells[chosen] = sampler(seed, ids[chosen])
-        return points, cells
+    @cached_property
+    def _are_spread(self) -> Array:
+        return np.asarray((self.sources["place"] != Place.SITES) | (self.sources["place_count"] > 1))
 
-    def emit(self, seed: int, turns: Array, features: Features) -> Block:
-        """New particles, sorted by cell. The release kernel completes their velocities."""
-        source, rows = self.source, turns if self.order is None else self.order[turns]
-        points, cells = self.origins(seed, rows)
-        order = np.sort(cells.astype(np.int64) << 32 | np.arange(len(cells))) & 0xFFFFFFFF  # beats argsort
-        rows = rows[order]
-        block = empty_block(features, len(rows))
-        block["id"][:], block["source"][:], block["mass"][:] = (
-            self.first_id + rows,
-            self.number,
-            self.mass(rows),
+    @cached_property
+    def _volume_tables(self) -> Parameters:
+        return {name: self.backend.upload(array) for name, array in volume_tables(self.geometry.mesh).items()}
+
+    def forget_volume(self) -> None:
+        """Its tables are a third of the mesh's memory."""
+        vars(self).pop("_volume_tables", None)
+
+    def _emit(self, parameters: Parameters, runs: Array, frame: int, sort: bool) -> tuple[Block, Array]:
+        backend, mesh, numbers, count = (
+            self.backend,
+            self.geometry.mesh,
+            runs["source"][:-1],
+            int(runs[-1]["first_index"]),
         )
-        np.take(points.T, order, axis=1, out=block["position"], mode="clip")
-        block["cell"][:] = cells[order]
-        block["birth"][:] = block["clock"][:] = self.birth(turns[order])
-        if source.velocity is not None:
-            given = source.velocity[rows].T if source.velocity.ndim == 2 else source.velocity[:, None]
-            block["velocity" if features.inertial else "fluctuation"][:], block["draws"][:] = given, VELOCITY_GIVEN
-        if isinstance(source.sizes, SizeList):
-            block["diameter"][:] = source.sizes.diameters[rows % len(source.sizes.diameters)]
-        elif source.sizes is not None:
-            block["diameter"][:] = source.sizes.quantile(uniforms(seed, block["id"], 0, DIAMETER_BLOCK)[0])
-        return block
+        parameters = parameters | self.geometry.parameters | self._follow_flux(numbers, frame)
+        job: Parameters = self._tables | {
+            "count": count,
+            "tree": self.geometry.tree,
+            "runs": backend.upload(runs),
+            "sums": backend.zeros((MOST_CLASSES + 1, LIMBS), np.int64),
+            "run_count": len(numbers),
+            "cell_count": mesh.n_cells,
+            "face_count": mesh.n_faces,
+            "corner_count": len(mesh.shape.corners),
+            "origin": mesh.origin,
+        }
+        if (self.sources["place"][numbers] == Place.VOLUME).any():
+            job |= self._volume_tables
+        if sort:
+            job["keys"] = backend.empty(count, np.uint16)
+            backend.run("key_newcomers", parameters, {}, job)
+            job["order"] = backend.argsort(job["keys"])
+        block = empty_block(backend, count)
+        backend.run("emit", parameters, block, job)
+        sums = exact_totals(to_host(job["sums"]))
+        if sums[MOST_CLASSES]:
+            name = self.names[to_host(block["source"])[to_host(block["cell"]).argmin()]]
+            raise InputError(f"Source '{name}' found no fluid in {MOST_TRIES:,} tries. Move it further into the mesh.")
+        return block, sums[:MOST_CLASSES]
+
+    def _follow_flux(self, numbers: Array, frame: int) -> Parameters:
+        """Give the sources that release by an unsteady flux the weights of this frame and the next."""
+        series, numbers = self.frames.series, numbers[self.sources["later_weights_at"][numbers] >= 0]
+        if series is None or not len(numbers):
+            return {}
+        start, end = series.time_of(frame), series.time_of(frame + 1)
+        self.tables.follow_flux(numbers, [self.frames.site_of(series, n) for n in (frame, frame + 1)], start, end)
+        self.backend.write(self._tables["face_values"], self.tables.face_values)
+        return {"frame_start": start, "frame_end": end}
 
 
-def empty_block(features: Features, count: int = 0) -> Block:
+def _runs(numbers: Array, first_turns: Array, counts: Array) -> Array:
+    runs = np.zeros(len(numbers) + 1, RUN.dtype)
+    runs["first_index"], runs["first_turn"][:-1], runs["source"][:-1] = offsets_of(counts), first_turns, numbers
+    return runs
+
+
+def empty_block(backend: Backend, count: int = 0) -> Block:
     return {
-        name: np.zeros((width, count) if width > 1 else count, dtype)
-        for name, (dtype, width) in features.particle_fields().items()
+        name: backend.zeros((width, count) if width > 1 else count, dtype)
+        for name, (dtype, width) in backend.features.particle_fields().items()
     }

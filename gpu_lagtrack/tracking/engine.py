@@ -3,19 +3,20 @@
 import dataclasses
 import itertools
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 
 from .. import backends
-from ..backends.base import Block, Kernel, Parameters
+from ..backends.base import Block, Parameters, size_of
 from ..backends.cpu import available_cores
+from ..backends.geometry import Geometry
 from ..base import checks
-from ..base.arrays import Array, norm, to_host
-from ..base.exact_sums import exact_sum
+from ..base.arrays import Array, norm, offsets_of, to_host
+from ..base.job_layout import Place
 from ..base.layout import Counter, Kind, State
 from ..base.ranks import Team
 from ..mesh.cores import without_directions
+from ..mesh.jumps import jump_records
 from ..problem.flow import Flow
 from ..problem.problem import Problem
 from ..problem.series import FlowSeries
@@ -29,7 +30,8 @@ from ..tables.near_walls import CATCHING
 from ..tables.spheres import Spheres
 from .emitter import Emitter, empty_block
 from .mover import Mover
-from .particle_blocks import BLOCK_SIZE, ParticleBlocks, active, select, size_of
+from .new_flow import NewFlows
+from .particle_blocks import BLOCK_SIZE, ParticleBlocks, active, on_host
 from .paths import Paths
 from .saved_state import SavedState
 from .tallies import TallyArrays, Units
@@ -46,6 +48,7 @@ class Engine:
         self.problem, self.team, self.keep_finished = problem, team, keep_finished
         flow = problem.flow
         first = flow.frame(flow.number_before(problem.start)) if isinstance(flow, FlowSeries) else flow
+        first = first.on_host()
         self.mesh = first.mesh
         self.boundaries = BoundaryTables(self.mesh, problem.boundaries, inlets_return=problem.edition > 1)
         self.spheres = spheres = Spheres(problem, problem.inertia, self.boundaries, first) if problem.inertia else None
@@ -54,7 +57,7 @@ class Engine:
         features = dataclasses.replace(features, recording=paths > 0)
         threads = threads or max(1, available_cores() // team.local_size)
         self.backend = backends.create(backend, features, threads, team.local_rank if team.size > 1 else None)
-        self.bytes_per_particle = sum(array.nbytes for array in empty_block(features, 1).values())
+        self.bytes_per_particle = sum(array.nbytes for array in empty_block(self.backend, 1).values())
         if self.backend.name == "cuda":
             self.check_memory("The mesh", BYTES_PER_CELL * self.mesh.n_cells, "Use a larger GPU, or backend='cpu'.")
 
@@ -62,20 +65,15 @@ class Engine:
         cells = without_directions(self.mesh.cells, self.boundaries.free) if features.flat else self.mesh.cells
         builder = CoefficientBuilder(self.boundaries, problem, features, spheres, cells["size"], upload)
         self.frames = Frames(flow, first, builder, problem.start)
-        ids = np.cumsum([0, *(source.count for source in problem.sources)]).tolist()
-        site = Site(first.in_mesh_frame(), self.frames.inflow)
-        unsteady = self.frames if self.frames.series and problem.edition > 1 else None
-        self.emitters = [
-            Emitter(source, number, ids[number], site, problem.start, features.inertial, unsteady)
-            for number, source in enumerate(problem.sources)
-        ]
-        self.total: int = ids[-1]
+        self.geometry = Geometry(self.mesh, self.backend)
+        self.emitter = Emitter(problem, Site(first.in_mesh_frame(), self.frames.inflow), self.frames, self.geometry)
+        self.total = self.emitter.total
         sizes = [source.sizes for source in problem.sources if source.sizes is not None]
         self.size_edges, self.size_middles = size_classes(sizes)
         self.tallies = TallyArrays(
             self.mesh,
             problem.tally,
-            len(self.emitters),
+            len(problem.sources),
             len(self.size_edges),
             self._units(first, cells),
             self.backend,
@@ -83,11 +81,13 @@ class Engine:
         )
         self.paths = Paths(paths, self.total, self.backend, team)
         self.counters = upload(np.zeros(len(Counter), np.uint64))
-        arrays = {name: getattr(shape, name) for name in ("points", "corners", "faces", "first_side", "sides")}
-        arrays |= {"cells": cells, "boundary": self.boundaries.faces, "rules": self.boundaries.rules}
-        arrays["facing"] = self.boundaries.facing
+        boundaries = self.boundaries
+        arrays = {"boundary": boundaries.faces, "rules": boundaries.rules, "facing": boundaries.facing}
+        arrays |= {"jumps": jump_records(boundaries.pairs)} | ({"cells": cells} if features.flat else {})
         self.parameters: Parameters = {
+            **self.geometry.parameters,
             **{name: upload(array) for name, array in arrays.items()},
+            "pairs": len(boundaries.pairs),
             **self.tallies.parameters(),
             **self.paths.parameters(),
             **(spheres.parameters(upload) if spheres else {}),
@@ -103,48 +103,47 @@ class Engine:
             "patience": PATIENCE,
         }
 
+        self.new_flows = NewFlows(builder, self.backend, self.parameters)
         has_exits = np.isin(self.boundaries.rules["kind"], [Kind.OPEN, *CATCHING]).any()
-        self.mover = Mover(self.backend, partial(self.launch, "advance"), self.counters, self.mesh, bool(has_exits))
-        self.store = ParticleBlocks(self._retire)
-        self.retired: list[Block] = []  # on the host: the lost, and the others if they are kept
+        self.mover = Mover(self.backend, self._launch, self.counters, self.mesh, bool(has_exits))
+        self.store = ParticleBlocks(self.backend, self.mesh.n_cells, keep_finished)
         self.released = 0
         self.released_mass = np.zeros(len(self.size_edges), object)  # by size class, as exact sums
-        self.sorted_at = self.freed = 0
+        self.sorted_at = 0
         self.restrict(0, self.total)
 
     def save(self, state: SavedState) -> None:
         self.compact()
         state.values |= {
-            "next_turn": self.next_turn,
-            "last_turn": self.last_turn,
+            "next_turn": self.next_turn.tolist(),
+            "last_turn": self.last_turn.tolist(),
             "counters": self.team.sum(np.array(self.local_counters(), object)).tolist(),
             "released": sum(self.team.gather(self.released)),
             "released_mass": self.team.sum(self.released_mass).tolist(),
         }
-        on_host = ({name: to_host(array) for name, array in active(block).items()} for block in self.store.blocks)
-        state.blocks = itertools.chain(on_host, self.retired)
+        state.blocks = itertools.chain(map(on_host, self.store.blocks), self.store.retired)
 
     def restore(self, state: SavedState) -> None:
         self.store.blocks.clear()
-        self.retired.clear()
+        self.store.retired.clear()
         for number, stored in enumerate(state.blocks):
             first, stop = self.team.share(0, len(stored["id"]), number)
             block = {name: stored[name][..., first:stop] for name in self.backend.features.particle_fields()}
             if size_of(block) and block["state"][0] != State.ACTIVE:
-                self.retired.append(block)
+                self.store.retired.append(block)
             else:
                 self.store.add({name: self.backend.upload(array) for name, array in block.items()})
         values, share = state.values, int(self.team.rank == 0)
-        self.next_turn, self.last_turn = values["next_turn"], values["last_turn"]
-        self.counters[:] = self.backend.upload(np.array(values["counters"], np.uint64) * np.uint64(share))
+        self.next_turn, self.last_turn = np.array(values["next_turn"]), np.array(values["last_turn"])
+        self.backend.write(self.counters, np.array(values["counters"], np.uint64) * np.uint64(share))
         self.released = values["released"] * share
         self.released_mass = np.array(values["released_mass"], object) * share
-        self.freed = self.ended(self.local_counters())
+        self.store.freed = self.ended(self.local_counters())
 
     def _units(self, flow: Flow, cells: Array) -> Units:
         energy = 0 if flow.k is None else float(flow.k.max())
         speed = float(norm(to_host(flow.velocity)).max() + np.sqrt(energy)) or 1.0
-        mass = max(emitter.largest_mass() for emitter in self.emitters)
+        mass = self.emitter.tables.largest_mass
         return Units.near(mass, float(np.median(cells["size"])) / speed, speed, np.abs(self.mesh.shape.points).max())
 
     def check_memory(self, what: str, needed: float, cure: str) -> None:
@@ -153,13 +152,22 @@ class Engine:
 
     def restrict(self, first: int, stop: int) -> None:
         """Release only this range of all the sources' turns, laid end to end."""
-        self.next_turn = [int(np.clip(first - e.first_id, 0, e.source.count)) for e in self.emitters]
-        self.last_turn = [int(np.clip(stop - e.first_id, 0, e.source.count)) for e in self.emitters]
+        first_ids, counts = self.emitter.sources["first_id"], self.emitter.counts
+        self.next_turn = (first - first_ids).clip(0, counts)
+        self.last_turn = (stop - first_ids).clip(0, counts)
 
-    def launch(self, kernel: Kernel, block: Block, **changes: object) -> None:
+    def arguments(self, **changes: object) -> Parameters:
+        """The parameters with the flow that is in force, for which the backend is then compiled."""
         if self.frames.turbulent != self.backend.features.turbulent:
             self.backend.specialise(dataclasses.replace(self.backend.features, turbulent=True))
-        self.backend.launch(kernel, {**self.parameters, **self.frames.parameters(), **changes}, block)
+        return {**self.parameters, **self.frames.parameters(), **changes}
+
+    def run_job(self, job: str, block: Block, **arguments: object) -> None:
+        """On each particle of a block."""
+        self.backend.run(job, self.arguments(), block, {"count": size_of(block), **arguments})
+
+    def _launch(self, block: Block, **steps: float) -> None:
+        self.backend.advance(self.arguments(**steps), block)
 
     def advance(self, now: float, until: float, origin: float, dt: float) -> None:
         """Release what is due and take every particle to ``until``, in steps that end at ``origin + k dt``."""
@@ -183,7 +191,7 @@ class Engine:
         if not blocks:
             return
         counters = [self.mover.move(block, steps) for block in blocks][-1]
-        finished = self.ended(counters) - self.freed
+        finished = self.ended(counters) - self.store.freed
         stale = counters[Counter.SUBSTEPS] - self.sorted_at > SUBSTEPS_BETWEEN_SORTS * self.store.slots
         if stale or 4 * finished > self.store.slots:
             self.compact(sort=stale)
@@ -195,50 +203,37 @@ class Engine:
 
     def _newcomers(self, time: float) -> Iterator[Block]:
         """Add the particles born by this time to the store, and yield the blocks that they join."""
-        pending = 0
-        for number, emitter in enumerate(self.emitters):
-            due = min(emitter.due(time), self.last_turn[number])
-            while (first := self.next_turn[number]) < due:
-                stop = min(due, first + BLOCK_SIZE * self.team.size)
-                turns = np.arange(*self.team.share(first, stop, first + number))
-                if pending and size_of(self.store.blocks[-1]) + len(turns) > BLOCK_SIZE:
-                    pending = 0
-                    yield self.store.blocks[-1]
-                if len(turns):
-                    self._admit(emitter.emit(self.problem.seed, turns, self.backend.features))
-                self.next_turn[number] = stop
-                pending += len(turns)
-            if self.next_turn[number] == emitter.source.count:
-                emitter.place = None  # its tables may be as large as the mesh
-        if pending:
-            yield self.store.blocks[-1]
+        if (self.next_turn == self.last_turn).all():
+            return
+        due = self.emitter.due(time, self.next_turn, self.last_turn)
+        while (waiting := due - self.next_turn).any():
+            room = BLOCK_SIZE * self.team.size - offsets_of(waiting)[:-1]
+            stop = self.next_turn + np.minimum(waiting, room.clip(0))
+            own = self.team.share(self.next_turn, stop, self.next_turn + np.arange(len(stop)))
+            if count := int((own[1] - own[0]).sum()):
+                self._admit(count, *own)
+            self.next_turn = stop
+            if count:
+                yield self.store.blocks[-1]
+        if (self.next_turn == self.emitter.counts)[self.emitter.sources["place"] == Place.VOLUME].all():
+            self.emitter.forget_volume()
 
-    def _admit(self, block: Block) -> None:
-        count = size_of(block)
+    def _admit(self, count: int, first: Array, stop: Array) -> None:
         if count > BLOCK_SIZE // 16:
             what = f"After {self.store.slots:,} particles, {count:,} more"
             self.check_memory(what, 3 * count * self.bytes_per_particle, "Lower the count, or set batch_size.")
-        mass = block["mass"] / self.tallies.units.mass
-        sizes = np.searchsorted(self.size_edges[1:], block.get("diameter", mass[:1]), side="right")
-        released = [exact_sum(mass * (sizes == size)) for size in range(len(self.size_edges))]
-        block = {name: self.backend.upload(array) for name, array in block.items()}
-        self.launch("release", block)
+        block, mass = self.emitter.emit(self.parameters, first, stop)
+        self.run_job("release", block)
         self.store.add(block)
         self.released += count
-        self.released_mass += np.array(released, object)
-
-    def _retire(self, block: Block) -> None:
-        state = block["state"]
-        self.freed += int((state != int(State.ACTIVE)).sum())
-        rows = np.flatnonzero(state != int(State.ACTIVE) if self.keep_finished else state == int(State.LOST))
-        if len(rows):
-            self.retired.append({name: to_host(array) for name, array in select(block, rows).items()})
+        self.released_mass += mass[: len(self.size_edges)]
 
     def replace_flow(self, flow: Flow) -> None:
         self.mover.settle()
-        frame = self.frames.coefficients(flow)
+        frame = self.new_flows(flow)
+        self.frames.turbulent |= flow.is_turbulent
         for block in self.store.blocks:
-            self.launch("rebase", block, next_flow=frame.coefficients)
+            self.backend.run("rebase", self.arguments(next_flow=frame.coefficients), block, {"count": size_of(block)})
         self.frames.current = self.frames.following = frame
 
     @staticmethod
@@ -251,10 +246,12 @@ class Engine:
 
     def active_blocks(self) -> Iterator[Block]:
         self.mover.settle()
-        return (self.completed(block) for block in map(active, self.store.blocks) if size_of(block))
+        return filter(size_of, map(self.completed, self.store.blocks))
 
     def completed(self, block: Block) -> Block:
-        """With the velocities and the mass that follow from what is stored."""
-        fluid = self.frames.eddy(block) + self.frames.followed_mean(block, self.parameters["cells"])
-        mass = block["mass"] * np.exp(-self.problem.decay_rate * (block["clock"] - block["birth"]))
-        return {**block, "fluid_velocity" if "velocity" in block else "velocity": fluid, "mass_now": mass}
+        """Its active particles on the host, with the velocities and the mass that follow from what is stored."""
+        fluid, mass = self.backend.empty((3, size_of(block))), self.backend.empty(size_of(block))
+        self.run_job("complete", block, fluid_velocity=fluid, mass=mass)
+        return active(
+            on_host({**block, "fluid_velocity" if "velocity" in block else "velocity": fluid, "mass_now": mass})
+        )

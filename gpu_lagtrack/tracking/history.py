@@ -6,29 +6,23 @@ A sample is exact integers, so the shares of ranks and of batches add up to the 
 import numpy as np
 
 from ..base.arrays import Array, to_host
-from ..base.constants import CELL_SCALE
-from ..base.exact_sums import FRACTION_BITS, exact_sum
-from ..problem.sources import locate_all
+from ..base.cloud_sums import COUNT, FIRST, MASS, PRODUCTS, SECOND
+from ..base.constants import CELL_SCALE, CLOUD_SUMS, LIMBS, PATH_COLUMNS
+from ..base.exact_sums import FRACTION_BITS, exact_totals
+from ..problem.sources import outside_error
 from .engine import Engine
-from .particle_blocks import select, size_of
-from .particles import columns
 from .saved_state import SavedState
-
-# Sums over the cloud: count, mass, mass lost to decay; mass times x, u, xx, uu and xu.
-PAIRS = [(0, 0), (1, 1), (2, 2), (0, 1), (1, 2), (0, 2)]
-PRODUCTS = [*PAIRS, *((a + 3, b + 3) for a, b in PAIRS), (0, 3), (1, 4), (2, 5)]
-COUNT, MASS, DECAYED, FIRST = range(4)
-SECOND = FIRST + 6
-CLOUD_SUMS = SECOND + len(PRODUCTS)
 
 
 class History:
     def __init__(self, engine: Engine, trajectories: int) -> None:
         self.engine, self.trajectories = engine, min(trajectories, engine.total)
         probes = engine.problem.tally.probes if engine.problem.tally else {}
-        self.probe_cells = np.array(
-            [locate_all(engine.mesh, np.array([at]), f"Probe '{name}' at")[0] for name, at in probes.items()], int
-        )
+        points = np.array(list(probes.values()), np.float64).reshape(-1, 3)
+        self.probe_cells = cells = engine.geometry.locate(points - engine.mesh.origin)
+        for row in np.flatnonzero(cells < 0)[:1]:
+            raise outside_error(engine.mesh, points[[row]], cells[[row]], f"Probe '{list(probes)[row]}' at")
+        self._spans = engine.backend.upload(engine.tallies.sample_spans(cells))
         self.samples: dict[float, Array] = {}
         self.earlier_batches = np.zeros(len(engine.mesh.patches) + len(probes), object)
         self.tracks: list[Array] = []  # rows of id, time, x, y, z
@@ -46,56 +40,44 @@ class History:
         self.last_time = state.values["last_sample"]
         self.tracks = [state.arrays["tracks"]]
 
-    def cloud_sums(self, moments: bool = True) -> Array:
-        """Of this rank's active particles."""
-        engine, units = self.engine, self.engine.tallies.units
-        sums = np.zeros(CLOUD_SUMS, object)
-        for block in engine.active_blocks():
-            mass = block["mass_now"] / units.mass
-            sums[:FIRST] += np.array(
-                [size_of(block), exact_sum(mass), exact_sum(block["mass"] / units.mass - mass)], object
-            )
-            if not moments:
-                continue
-            position = block["position"]
-            if "turns" in block:
-                position = engine.backend.upload(
-                    engine.boundaries.unwrap(to_host(position).T, to_host(block["turns"]).T).T
-                )
-            state = [*(position / units.length), *(block["velocity"] / units.speed)]
-            terms = [*state, *(state[a] * state[b] for a, b in PRODUCTS)]
-            sums[FIRST:] += np.array([exact_sum(mass * term) for term in terms], object)
-        return sums
+    def _look(self, time: float) -> tuple[Array, Array]:
+        """This rank's sums over its active particles, and its rows of ``tracks``. It takes one launch a block."""
+        engine, stride = self.engine, self.engine.total // max(self.trajectories, 1)
+        engine.mover.settle()
+        limbs = engine.backend.zeros((len(engine.store.blocks), CLOUD_SUMS, LIMBS), np.int64)
+        table = engine.backend.zeros((self.trajectories, PATH_COLUMNS))
+        job = {"track_stride": stride, "track_count": self.trajectories, "per_length": 1 / engine.tallies.units.length}
+        for number, block in enumerate(engine.store.blocks):
+            engine.run_job("sum_cloud", block, sums=limbs[number], tracks=table, **job)
+        sums, table = exact_totals(to_host(limbs)).sum(axis=0), to_host(table)
+        sums[COUNT] >>= FRACTION_BITS
+        slots = np.flatnonzero(table[:, 0])
+        return sums, np.c_[slots * stride, np.full(len(slots), time), engine.mesh.from_local(table[slots, 1:])]
+
+    def cloud_sums(self) -> Array:
+        return self._look(0.0)[0]
 
     def running_sums(self) -> Array:
-        return self.engine.team.sum(self.engine.tallies.local_sums(self.probe_cells))
+        return self.engine.team.sum(self.engine.tallies.local_sums(self._spans))
 
     def record(self, time: float) -> None:
         if time == self.last_time:
             return
-        sample = np.r_[self.engine.team.sum(self.cloud_sums()), self.running_sums() - self.earlier_batches]
+        sums, tracks = self._look(time)
+        sample = np.r_[self.engine.team.sum(sums), self.running_sums() - self.earlier_batches]
         self.samples[time] = self.samples.get(time, 0) + sample
         self.last_time = time
         if self.trajectories:
-            self.tracks += [rows for part in self.engine.team.gather(self._track_points(time)) for rows in part]
+            self.tracks += self.engine.team.gather(tracks)
 
     def start_batch(self) -> None:
         self.earlier_batches, self.last_time = self.running_sums(), -np.inf
 
-    def _track_points(self, time: float) -> list[Array]:
-        stride, parts = self.engine.total // self.trajectories, []
-        for block in self.engine.active_blocks():
-            rows = np.flatnonzero((block["id"] % stride == 0) & (block["id"] < stride * self.trajectories))
-            named = columns(self.engine, select(block, rows))
-            position = named.get("unwrapped_position", named["position"])
-            parts.append(np.c_[named["id"], np.full(len(rows), time), position])
-        return parts
-
     def _trajectories(self, now: float) -> Array:
         """The recorded paths, with the particles' own positions at the samples and now in place of their partners'."""
         engine = self.engine
-        present = engine.team.gather(self._track_points(now)) if engine.paths.count else []
-        parts = [engine.paths.rows(engine.boundaries), *self.tracks, *(rows for part in present for rows in part)]
+        present = engine.team.gather(self._look(now)[1]) if engine.paths.count else []
+        parts = [engine.paths.rows(engine.boundaries), *self.tracks, *present]
         tracks = np.concatenate(parts)
         tracks = tracks[np.lexsort((tracks[:, 1], tracks[:, 0]))]
         is_first = np.diff(tracks[:, 0], prepend=-1) != 0

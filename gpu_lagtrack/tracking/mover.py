@@ -4,13 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..backends.base import Backend, Block
+from ..backends.base import Backend, Block, size_of
 from ..base.arrays import Array, format_point, norm, to_host
 from ..base.layout import Counter, State
 from ..base.stops import StoppedError
 from ..errors import InputError
 from ..mesh.mesh import Mesh
-from .particle_blocks import size_of
 
 ENDLESS = 1e11  # turns of one particle: hours, for each of them
 # Turns after which a block's pace is judged. Particles that can leave get longer, in case they are about to.
@@ -24,7 +23,7 @@ class Mover:
         self, backend: Backend, launch: Callable[..., None], counters: Array, mesh: Mesh, has_exits: bool
     ) -> None:
         self.backend, self.launch, self.counters, self.mesh, self.has_exits = backend, launch, counters, mesh, has_exits
-        self._paused, self._goal = backend.upload(np.zeros(0, np.uint8)), backend.upload(np.zeros(0))
+        self._paused, self._goal = backend.zeros(0, np.uint8), backend.empty(0)
         self._in_flight: tuple[Block, dict[str, float]] | None = None
 
     def move(self, block: Block, steps: dict[str, float]) -> list[int]:
@@ -32,8 +31,7 @@ class Mover:
         self.settle()
         count = size_of(block)
         if len(self._paused) < count:
-            self._paused = np.zeros_like(self._paused, shape=count)
-            self._goal = np.empty_like(self._goal, shape=3 * count)
+            self._paused, self._goal = self.backend.zeros(count, np.uint8), self.backend.empty(3 * count)
         scratch = {"paused": self._paused[:count], "goal": self._goal[: 3 * count].reshape(3, count)}
         self._in_flight = block | scratch, steps
         return self._finish(*self._in_flight)
@@ -52,7 +50,7 @@ class Mover:
     def _finish(self, block: Block, steps: dict[str, float]) -> list[int]:
         turns, next_review, earlier = 0, PROBATION[self.has_exits] // 2, None
         while True:
-            self.counters[int(Counter.UNFINISHED)] = 0
+            self.backend.clear(self.counters[: Counter.UNFINISHED + 1])
             self.launch(block, **steps)
             counters: list[int] = to_host(self.counters).tolist()  # the only word from the device between events
             if self.backend.asked_to_stop():

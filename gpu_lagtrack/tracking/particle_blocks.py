@@ -1,42 +1,33 @@
 """The particles in memory: blocks of bounded size, so that no operation needs room for a second copy."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from ..backends.base import Block
-from ..base.arrays import Array
+from ..backends.base import Backend, Block, select, size_of
+from ..base.arrays import to_host
+from ..base.constants import FINISHED_KEY
 from ..base.layout import State
 
 BLOCK_SIZE = 2**20
 
 
-def size_of(block: Block) -> int:
-    return len(block["id"])
-
-
-def select(block: Block, rows: Array) -> Block:
-    return {name: np.take(array, rows, axis=array.ndim - 1) for name, array in block.items()}
+def on_host(block: Block) -> Block:
+    return {name: to_host(array) for name, array in block.items()}
 
 
 def active(block: Block) -> Block:
-    rows = np.flatnonzero(block["state"] == int(State.ACTIVE))
+    """Of a block on the host."""
+    rows = np.flatnonzero(block["state"] == State.ACTIVE)
     return block if len(rows) == size_of(block) else select(block, rows)
 
 
-def join(blocks: list[Block]) -> Block:
-    return {
-        name: np.concatenate([block[name] for block in blocks], axis=array.ndim - 1)
-        for name, array in blocks[0].items()
-    }
-
-
 class ParticleBlocks:
-    """Sorting and compaction happen where the arrays are. ``retire`` sees a block before it shrinks."""
+    """Sorting and compaction happen where the arrays are."""
 
-    def __init__(self, retire: Callable[[Block], None]) -> None:
+    def __init__(self, backend: Backend, cells: int, keep_finished: bool) -> None:
+        self.backend, self.cells, self.keep_finished = backend, cells, keep_finished
         self.blocks: list[Block] = []
-        self.retire = retire
+        self.retired: list[Block] = []  # on the host: the lost, and the others if they are kept
+        self.freed = 0  # slots, since the start
 
     @property
     def slots(self) -> int:
@@ -44,25 +35,33 @@ class ParticleBlocks:
 
     def add(self, block: Block) -> None:
         if self.blocks and size_of(self.blocks[-1]) + size_of(block) <= BLOCK_SIZE:
-            self.blocks[-1] = join([self.blocks[-1], block])
+            self.blocks[-1] = self.backend.join([self.blocks[-1], block])
         elif size_of(block):
             self.blocks.append(block)
 
     def compact(self, sort: bool = False) -> None:
-        """Free the slots of finished particles, and bring those in one cell together if asked."""
+        """Free the slots of finished particles, and bring those in neighbouring cells together if asked."""
         for index, block in enumerate(self.blocks):
-            alive = block["state"] == int(State.ACTIVE)
-            rows = np.flatnonzero(alive)
-            if sort:
-                rows = rows[np.argsort(block["cell"][rows])]
-            elif len(rows) == size_of(block):
-                continue
-            self.blocks[index] = select(block, rows)
-            if len(rows) < size_of(block):
-                self.retire(block)
+            self.blocks[index] = self._compacted(block, sort)
         for index in reversed(range(len(self.blocks))):
             pair = self.blocks[index : index + 2]
             if not size_of(pair[0]):
                 del self.blocks[index]
             elif len(pair) == 2 and sum(map(size_of, pair)) <= BLOCK_SIZE:
-                self.blocks[index : index + 2] = [join(pair)]
+                self.blocks[index : index + 2] = [self.backend.join(pair)]
+
+    def _compacted(self, block: Block, sort: bool) -> Block:
+        backend, count = self.backend, size_of(block)
+        keys, sums = backend.empty(count, np.uint16), backend.zeros(2, np.int64)
+        cells_per_key = -(-self.cells // FINISHED_KEY) if sort else self.cells
+        backend.run(
+            "key_particles", {}, block, {"count": count, "keys": keys, "sums": sums, "cells_per_key": cells_per_key}
+        )
+        alive, lost = to_host(sums).tolist()
+        if alive == count and not sort:
+            return block
+        order = backend.argsort(keys)
+        if len(kept := order[alive if self.keep_finished else count - lost :]):
+            self.retired.append(on_host(backend.select(block, kept)))
+        self.freed += count - alive
+        return backend.select(block, order[:alive])

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..backends.base import Block
-from ..base.arrays import Array, to_host
+from ..backends.base import Block, join, select
+from ..base.arrays import Array
 from ..base.layout import State
 from .emitter import empty_block
 from .engine import Engine
-from .particle_blocks import join, select
+from .particle_blocks import on_host
 
 
 @dataclass(frozen=True)
@@ -105,11 +105,11 @@ class Finished:
 
 
 def columns(engine: Engine, block: Block) -> dict[str, Array]:
-    """A block of active particles under the names of ``Particles``, sorted by id."""
+    """A completed block under the names of ``Particles``, sorted by id."""
     order = np.argsort(block["id"])
 
     def column(name: str) -> Array:
-        return np.ascontiguousarray(to_host(np.take(block[name], order, axis=block[name].ndim - 1)).T)
+        return np.take(block[name].T, order, axis=0)
 
     named: dict[str, Array] = {
         name: column(name)
@@ -126,8 +126,7 @@ def columns(engine: Engine, block: Block) -> dict[str, Array]:
 
 
 def no_columns(engine: Engine) -> dict[str, Array]:
-    block = {name: engine.backend.upload(array) for name, array in empty_block(engine.backend.features).items()}
-    return columns(engine, engine.completed(block))
+    return columns(engine, engine.completed(empty_block(engine.backend)))
 
 
 def active_particles(engine: Engine) -> Particles:
@@ -138,18 +137,14 @@ def active_particles(engine: Engine) -> Particles:
         named = {name: np.concatenate([part.pop(name) for part in parts])[order] for name in list(named)}
 
     def origins() -> Array:
-        points = np.empty_like(named["position"])
-        for emitter in engine.emitters:
-            own = named["source"] == emitter.number
-            points[own] = emitter.origins(engine.problem.seed, named["id"][own] - emitter.first_id)[0]
-        return engine.mesh.from_local(points)
+        return engine.mesh.from_local(engine.emitter.origins(engine.parameters, named["id"]))
 
     absent: dict[str, Any] = {"diameter": None, "fluid_velocity": None, "unwrapped_position": named["position"]}
     return Particles(**(absent | named), _origins=origins)
 
 
 def finished_particles(engine: Engine, blocks: list[Block]) -> Finished:
-    block = join([empty_block(engine.backend.features), *blocks])
+    block = join([on_host(empty_block(engine.backend)), *blocks])
     block = select(block, np.argsort(block["id"]))
     lost, mesh = block["state"] == State.LOST, engine.mesh
     boundary = engine.boundaries.faces[np.where(lost, 0, block["cell"])]

@@ -22,8 +22,8 @@ class Paths:
             np.clip(2 ** np.floor(np.log2(ALL_SEGMENTS / max(count, 1))), FEWEST_SEGMENTS, MOST_SEGMENTS)
         )
         width = PATH_COLUMNS + backend.features.particle_fields().get("turns", ("", 0))[1]
-        self.tables = backend.upload(np.zeros((count, self.segments + 1, width)))
-        self.points = backend.upload(np.zeros(count, np.int64))
+        self.tables = backend.zeros((count, self.segments + 1, width))
+        self.points = backend.zeros(count, np.int64)
 
     def parameters(self) -> Parameters:
         sizes = {"path_count": self.count, "path_stride": self.stride, "path_segments": self.segments}
@@ -42,9 +42,8 @@ class Paths:
 
     def restore(self, state: SavedState) -> None:
         if self.count:
-            self.tables[:], self.points[:] = (
-                self.backend.upload(state.arrays[name]) for name in ("paths", "path_points")
-            )
+            self.backend.write(self.tables, state.arrays["paths"])
+            self.backend.write(self.points, state.arrays["path_points"])
 
     def rows(self, boundaries: BoundaryTables) -> Array:
         """Of id, time, x, y and z, unwrapped."""

@@ -13,10 +13,10 @@ from .schedule import Grid
 def replay(loop: RunLoop, particle_id: int) -> Array:
     """Rows of time, x, y, z: at birth, after each step, and where the particle ended."""
     alone = Engine(loop.problem, loop.engine.backend.name, 1, Team(), keep_finished=True)
-    emitter = next(e for e in reversed(alone.emitters) if e.first_id <= particle_id)
-    turn = emitter.turn_of(particle_id)
-    alone.restrict(emitter.first_id + turn, emitter.first_id + turn + 1)
-    now = float(emitter.birth(np.array([turn]))[0])
+    number, turn = alone.emitter.turns_of(np.array([particle_id]))
+    place = int((alone.emitter.sources["first_id"][number] + turn)[0])
+    alone.restrict(place, place + 1)
+    now = float(alone.emitter.births(number, turn)[0])
     alone.frames.seek(now)
     alone.release(now)
     path = [np.r_[now, active_particles(alone).position[0]]]
@@ -25,8 +25,8 @@ def replay(loop: RunLoop, particle_id: int) -> Array:
             before, now = now, min(Grid(origin, dt).after(now), end)
             alone.advance(before, now, origin, dt)
             alone.compact()
-            if alone.retired:
-                last = finished_particles(alone, alone.retired)
+            if alone.store.retired:
+                last = finished_particles(alone, alone.store.retired)
                 return np.array([*path, np.r_[last.time, last.position[0]]])
             path.append(np.r_[now, active_particles(alone).position[0]])
     return np.array(path)

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..backends.base import select
 from ..base import checks
 from ..base.arrays import format_point
+from ..base.constants import CLOUD_SUMS
 from ..base.layout import Counter, State
 from ..base.progress import progress_bar
 from ..base.ranks import Team
@@ -18,8 +20,7 @@ from ..problem.flow import Flow
 from ..problem.problem import Problem
 from ..problem.series import FlowSeries
 from .engine import Engine
-from .history import CLOUD_SUMS, History
-from .particle_blocks import select
+from .history import History
 from .particles import Counts, Finished, Particles, active_particles, finished_particles
 from .saved_state import Resumable, SavedState
 from .schedule import Grid
@@ -100,11 +101,11 @@ class RunLoop:
 
     def finished(self) -> Finished:
         self.engine.compact()
-        return finished_particles(self.engine, self.engine.retired)
+        return finished_particles(self.engine, self.engine.store.retired)
 
     def lost(self) -> Finished:
         self.engine.compact()
-        blocks = [select(block, np.flatnonzero(block["state"] == State.LOST)) for block in self.engine.retired]
+        blocks = [select(block, np.flatnonzero(block["state"] == State.LOST)) for block in self.engine.store.retired]
         return finished_particles(self.engine, blocks)
 
     def replace_flow(self, flow: Flow) -> None:
@@ -114,8 +115,9 @@ class RunLoop:
 
     def _check_memory(self) -> None:
         engine = self.engine
-        at_once = sum(e.due(e.start) for e in engine.emitters if e.start == self.problem.start)
-        at_once = max(at_once, *(e.due(e.start) for e in engine.emitters))
+        starts = engine.emitter.sources["start"]
+        puffs = engine.emitter.due(starts, engine.next_turn, engine.last_turn)
+        at_once = int(max(puffs[starts == self.problem.start].sum(), puffs.max()))
         at_once = min(at_once, self.options.batch_size or at_once)
         cure = "Lower the count, set batch_size, or use more MPI ranks."
         engine.check_memory(f"{at_once:,} particles", at_once / self.team.size * engine.bytes_per_particle, cure)
@@ -267,7 +269,7 @@ class RunLoop:
         return stride, stop == end
 
     def _next_batch(self, batches: int) -> bool:
-        self.dropped += self.team.sum(self.history.cloud_sums(moments=False))
+        self.dropped += self.team.sum(self.history.cloud_sums())
         self.engine.compact()
         self.engine.store.blocks.clear()
         self.history.start_batch()

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..backends.base import Backend
 from ..base import checks
-from ..base.arrays import Array, aligned_zeros, to_host
+from ..base.arrays import Array, to_host
 from ..base.constants import (
     AGE_BINS,
     AGE_BITS,
@@ -64,7 +64,7 @@ class TallyArrays:
         ends = np.cumsum([math.prod(shape) for shape in self.shapes.values()]).tolist()
         self.spans = dict(zip(self.shapes, map(slice, [0, *ends], ends), strict=False))
         checks.fits_in_memory("The tallies", 16 * ends[-1], "Turn off per_source or motion.", backend.free_memory())
-        self.low, self.high = (backend.upload(aligned_zeros(ends[-1], np.uint64)) for _ in range(2))
+        self.low, self.high = (backend.zeros(ends[-1], np.uint64) for _ in range(2))
 
     def parameters(self) -> dict[str, object]:
         groups, cells, columns = self.shapes["cells"]
@@ -87,7 +87,7 @@ class TallyArrays:
     def restore(self, state: SavedState) -> None:
         for words, name in (self.low, "low"), (self.high, "high"):
             saved = state.arrays[name]  # later tallies, which an earlier release lacked, start from 0
-            words[: len(saved)] = self.backend.upload(saved * np.uint64(self.team.rank == 0))
+            self.backend.write(words[: len(saved)], saved * np.uint64(self.team.rank == 0))
 
     def _words(self, team: Team, span: slice = slice(None)) -> tuple[Array, Array]:
         return team.sum_wide(to_host(self.low[span]), to_host(self.high[span]))
@@ -96,15 +96,17 @@ class TallyArrays:
         """One tally, summed over the ranks, in its fixed-point units."""
         return to_float(*self._words(self.team, self.spans[name])).reshape(self.shapes[name])
 
-    def local_sums(self, probe_cells: Array) -> Array:
-        """This rank's mass out of each patch, then its residence at each probe, as Python integers."""
-        ages = to_integers(*self._words(Team(), self.spans["ages"])).reshape(self.shapes["ages"]).sum(axis=1)
-        if not len(probe_cells):
-            return np.asarray(ages)
-        groups, cells, columns = self.shapes["cells"]
-        rows = (probe_cells[:, None] + cells * np.arange(groups)) * columns
-        places = self.backend.upload((rows[..., None] + np.arange(BATCHES)).reshape(len(probe_cells), -1))
-        return np.asarray(np.r_[ages, to_integers(to_host(self.low[places]), to_host(self.high[places])).sum(axis=1)])
+    def sample_spans(self, probe_cells: Array) -> Array:
+        """For ``local_sums``: the mass out of each patch, then the residence at each probe."""
+        (groups, _, columns), patches = self.shapes["cells"], len(self.mesh.patches)
+        starts = np.r_[self.spans["ages"].start + AGE_BINS * np.arange(patches), probe_cells * columns]
+        return np.column_stack([starts, np.repeat([(AGE_BINS, 1), (BATCHES, groups)], [patches, len(probe_cells)], 0)])
+
+    def local_sums(self, spans: Array) -> Array:
+        """Of this rank, as Python integers."""
+        sums = self.backend.empty((len(spans), 2), np.uint64)
+        self.backend.run("sum_tallies", self.parameters(), {}, {"count": len(spans), "spans": spans, "sums": sums})
+        return to_integers(*to_host(sums).T)
 
     def period(self, start: float, now: Array | float) -> Array:
         """How much of the averaging period has passed by each time."""

@@ -11,7 +11,8 @@ import pytest
 from helpers import ROOT
 
 from gpu_lagtrack.backends.cpu import host_source
-from gpu_lagtrack.backends.kernel_source import layout_header
+from gpu_lagtrack.backends.kernel_source import generated_headers, kernel_source
+from gpu_lagtrack.base.job_layout import JOBS, WALK
 from gpu_lagtrack.base.layout import Features, Scheme, Tallied
 
 KERNELS = ROOT / "kernels"
@@ -34,7 +35,8 @@ def compile_strictly(compiler, *arguments, source=None):
 
 
 def test_the_generated_header_is_current():
-    assert (KERNELS / "layout.h").read_text() == layout_header(), "run python -m gpu_lagtrack.backends.kernel_source"
+    for name, header in generated_headers().items():
+        assert (KERNELS / name).read_text() == header, "run python -m gpu_lagtrack.backends.kernel_source"
 
 
 @pytest.mark.parametrize("name", [name for name in FILES if not name.endswith(".cu")])
@@ -68,6 +70,8 @@ def test_every_switch_compiles_without_a_warning(compiler, debug, monkeypatch):
         Features(inertial=True, falling=True, anisotropic=True, unsteady=True, pushed=True, coupled=True),
     ):
         compile_strictly(compiler, "-O1", "-march=native", "-c", "-o", os.devnull, "-", source=host_source(features))
+    for module in {job.module for job in JOBS.values()} - {WALK}:
+        compile_strictly(compiler, "-O1", "-c", "-o", os.devnull, "-", source=kernel_source(Features(), module))
 
 
 SPOILED = """

@@ -121,4 +121,5 @@ def test_tallies_carry_into_the_high_word(probes, values):
 
 
 def test_exact_sums_do_not_cancel():
-    assert exact_sums.exact_sum(np.array([1e12, 2.0**-70, -1e12])) == 2**10
+    exact_sums.add_exactly(limbs := np.zeros(3, np.int64), np.array([1e12, 2.0**-70, -1e12]))
+    assert exact_sums.exact_totals(limbs) == 2**10

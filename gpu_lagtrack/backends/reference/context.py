@@ -18,7 +18,10 @@ class Context(SimpleNamespace):
     def __init__(self, features: Features, parameters: dict[str, Any]) -> None:
         super().__init__(**parameters)
         self.features = features
-        self.shape = Polyhedra(*(parameters[name] for name in ("points", "corners", "faces", "first_side", "sides")))
+        if "points" in parameters:
+            self.shape = Polyhedra(self.points, self.corners, self.faces, self.first_side, self.sides)
+        if "flow" not in parameters:  # a tool needs less
+            return
         self.flow = parameters["flow"].view(COEFFICIENTS.dtype).ravel()
         self.next_flow = parameters["next_flow"].view(COEFFICIENTS.dtype).ravel()
         if features.anisotropic:

@@ -14,7 +14,7 @@ from .stress import times_deviations
 from .variation import offset_in
 
 
-def release(p: Context, block: dict[str, Array]) -> None:
+def release(p: Context, block: dict[str, Array], _: object) -> None:
     """Give new particles their velocities: the user's, or a draw from the local equilibrium."""
     s = Swarm(block)
     i = np.flatnonzero(s.draws < FIRST_DRAW)
@@ -40,7 +40,7 @@ def release(p: Context, block: dict[str, Array]) -> None:
     record_points(p, s, i, s.position[i])
 
 
-def rebase(p: Context, block: dict[str, Array]) -> None:
+def rebase(p: Context, block: dict[str, Array], _: object) -> None:
     """``flow`` was in force, and ``next_flow`` is from now on."""
     s = Swarm(block)
     i = np.flatnonzero(s.state == State.ACTIVE)

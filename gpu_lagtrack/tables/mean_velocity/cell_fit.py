@@ -9,15 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.arrays import Array, chunks, cross, dot, norm, outer, rotate, sum_by, unit
+from ...base.constants import CURVATURE_WEIGHT, EXACT_WEIGHT, FLUX_WEIGHT, KINK, SMALL_CURVATURE, SMALL_SLOPE
 from .faces import FaceFlow
 from .stencil import Stencil
 
-# The weights of the rows, in their order of precedence. Slopes have 1.
-EXACT = 3e3  # walls and the divergence: what is left of them is near single precision
-FLUX = 10.0
-CURVATURE = 1.0  # of the normal velocity along a face, which both sides take as zero
-SMALL_CHANGE = {1: 1e-3, 2: 1e-2}  # by the degree of the term: settles what the faces leave open
-KINK = 0.9  # the cosine above which two walls of a cell are facets of one; tangent to both, the flow would stop
 SQUARES = np.array([(0, 0), (1, 1), (2, 2), (0, 1), (1, 2), (0, 2)]).T  # the order of the quadratic terms
 
 
@@ -101,20 +96,20 @@ class Fit:
         terms = sides.terms(self.degree)
         n, count, per_side, width = terms.shape
         weights = np.ones((n, count, per_side))
-        weights[..., 0], weights[..., 3:] = FLUX, CURVATURE
-        weights[sides.plain_walls(self.closed[sides.face])] = EXACT
+        weights[..., 0], weights[..., 3:] = FLUX_WEIGHT, CURVATURE_WEIGHT
+        weights[sides.plain_walls(self.closed[sides.face])] = EXACT_WEIGHT
         weights *= np.sqrt(sides.area)[..., None]
         rows = terms * weights[..., None]  # each times the side's normal
         wanted = np.zeros((n, count, per_side))
         wanted[..., :3] = misfit * weights[..., :3]
-        divergence = EXACT * _divergence_rows(width)
-        small = np.tile(np.where(np.arange(width) < 4, SMALL_CHANGE[1], SMALL_CHANGE[2]), 3)
+        divergence = EXACT_WEIGHT * _divergence_rows(width)
+        small = np.tile(np.where(np.arange(width) < 4, SMALL_SLOPE, SMALL_CURVATURE), 3)
         products = (rows.transpose(0, 1, 3, 2) @ rows).reshape(n, count, -1)
         matrix = outer(sides.normal, sides.normal).reshape(n, count, 9).transpose(0, 2, 1) @ products
         matrix = matrix.reshape(n, 3, 3, width, width).transpose(0, 1, 3, 2, 4).reshape(n, 3 * width, -1)
         matrix += divergence.T @ divergence + np.diag(small**2)
         load = (sides.normal.transpose(0, 2, 1) @ np.einsum("csr,csrt->cst", wanted, rows)).reshape(n, -1)
-        load += EXACT * excess[:, None] * divergence[0]
+        load += EXACT_WEIGHT * excess[:, None] * divergence[0]
         return np.linalg.solve(matrix, load[..., None]).reshape(n, 3, width)
 
 

@@ -3,10 +3,8 @@
 import numpy as np
 
 from ...base.arrays import Array, chunks, dot, norm, rotate
+from ...base.constants import GEOMETRIC_ERROR
 from .stencil import CHUNK, Stencil
-
-# Even a linear field errs where faces are warped or walls faceted: by this share of its change across the cell.
-GEOMETRIC_ERROR = 0.05
 
 
 class FaceFlow:

@@ -6,9 +6,9 @@
 import numpy as np
 
 from ...base.arrays import Array, chunks, dot, inverse_and_determinant, norm, rotate, sum_by, sum_of_outer
+from ...base.constants import BLIND, SETTLED_LOAN
 from .stencil import CHUNK, Stencil
 
-BLIND = 0.02  # of the best direction's weight: a cell's neighbours tell nothing about a direction that has less
 MOST_LOANS = 12  # rounds of borrowing, as a neighbour may be blind too; each about halves what is missing
 ROUGH = 0.1  # of the neighbours' differences, squared: a gradient that leaves more unexplained spans a jump
 
@@ -69,7 +69,7 @@ def _borrow(stencil: Stencil, cells: Array, projectors: Array, gradient: Array) 
     for _ in range(MOST_LOANS if len(row) else 0):
         theirs = sum_by(row, stencil.with_ghosts(gradient)[behind], len(cells)) / count[:, None, None]
         before, gradient[cells] = gradient[cells], own + theirs @ projectors
-        if np.abs(gradient[cells] - before).max() <= 1e-6 * np.abs(before).max():
+        if np.abs(gradient[cells] - before).max() <= SETTLED_LOAN * np.abs(before).max():
             return
 
 

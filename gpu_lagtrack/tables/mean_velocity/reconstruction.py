@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...base.arrays import Array, dot, norm, rotate, sum_by, to_host
+from ...base.constants import LARGE_CHANGE, MUCH_MORE, NO_FLUX, RESOLVED, UNNOTICED
 from ...problem.flow import Flow
 from ...problem.rotation import frame_velocity
 from ..boundaries import BoundaryTables
@@ -12,13 +13,8 @@ from .gradients import add_walls, first_gradients, limited
 from .projection import Projection
 from .stencil import Stencil
 
-MUCH_MORE = 4.0  # than the discretisation error. Repairs of solved flows need up to 1.3
 MUCH_MORE_AT_WALLS = 12.0  # solvers leave a velocity of up to 8 errors into a curved wall of triangles
-UNNOTICED = 1e-3  # of the speed: a change that is always allowed
-LARGE_CHANGE = 0.1  # of the speed: a repair may make one in no more than
 LARGE_CHANGE_VOLUME = 0.01  # of the volume
-RESOLVED = 0.5  # of the wall cell's speed: a profile that points nearer than this to the wall's velocity reaches it
-NO_FLUX = 1e-6  # of the speed: what six digits in a file leave of a flux that is zero
 
 
 def _turning(flow: Flow) -> tuple[Array | float, Array | float, Array | float]:
@@ -34,16 +30,24 @@ def _turning(flow: Flow) -> tuple[Array | float, Array | float, Array | float]:
     )
 
 
-class Reconstruction:
-    """``notes`` collects what the user should be told."""
+def leak_notes(patches: list[str]) -> list[str]:
+    return [
+        f"The flow passes through patches that particles cannot: {', '.join(patches)}. The velocity is kept as "
+        "given there. If one is an inlet or an outlet, set it open."
+    ] * bool(patches)
 
-    def __init__(self, boundaries: BoundaryTables, degree: int, notes: list[str]) -> None:
-        self.stencil, self.mesh, self.degree, self.notes = Stencil(boundaries), boundaries.mesh, degree, notes
+
+class Reconstruction:
+    """``notes`` are what the user should be told of the last flow."""
+
+    def __init__(self, boundaries: BoundaryTables, degree: int) -> None:
+        self.stencil, self.mesh, self.degree = Stencil(boundaries), boundaries.mesh, degree
         self.wall_cells = self.mesh.owner[self.mesh.boundary_faces]
         self._projection: Projection | None = None
 
     def __call__(self, flow: Flow) -> Polynomials:
         stencil, mesh = self.stencil, self.mesh
+        self.notes: list[str] = []
         velocity = rotate(stencil.free, to_host(flow.velocity))
         self.speed = norm(velocity)
         # Neighbours in different zones agree on the absolute velocity, so the gradients are taken from that.
@@ -120,11 +124,7 @@ class Reconstruction:
         return np.asarray(stencil.is_empty | (stencil.is_wall & ~leaks))
 
     def _note_leaks(self, leaks: Array) -> None:
-        if names := [self.stencil.patch_names[patch] for patch in np.unique(self.stencil.patch[leaks])]:
-            self.notes.append(
-                f"The flow passes through patches that particles cannot: {', '.join(names)}. The velocity is kept as "
-                "given there. If one is an inlet or an outlet, set it open."
-            )
+        self.notes += leak_notes([self.stencil.patch_names[patch] for patch in np.unique(self.stencil.patch[leaks])])
 
     def _resolved_walls(self, flow: Flow, velocity: Array, faces: FaceFlow, closed: Array) -> Array:
         """The velocity of the walls that the profile reaches, and NaN elsewhere, as under wall functions."""

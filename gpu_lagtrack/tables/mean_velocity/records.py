@@ -3,14 +3,11 @@
 import numpy as np
 
 from ...base.arrays import Array, aligned_zeros, dot
+from ...base.constants import LONGEST_CURVED, LONGEST_SLOPED
 from ...base.layout import VARIATIONS
 from ...mesh.mesh import Mesh
 from ...problem.sources import Inflow
 from .cell_fit import Polynomials
-
-# By degree: the longest sub-step, times the rate at which the velocity changes. A laminar path round a vortex then
-# lags by 0.3%, and a turbulent one by 1%; and below 1, a step towards a wall cannot reach it.
-LONGEST_CHANGE = {1: 0.5, 2: 0.25}
 
 
 def variation_records(fitted: Polynomials, degree: int, free: Array) -> Array:
@@ -18,17 +15,20 @@ def variation_records(fitted: Polynomials, degree: int, free: Array) -> Array:
     count = len(fitted.value)
     records = aligned_zeros(count, VARIATIONS[degree].dtype)
     records["gradient"] = (free @ fitted.gradient).reshape(count, -1)
-    records["longest"] = LONGEST_CHANGE[degree] / np.maximum(fitted.rate, 1e-30)
+    records["longest"] = (LONGEST_SLOPED if degree == 1 else LONGEST_CURVED) / np.maximum(fitted.rate, 1e-30)
     if fitted.curvature is not None:
         records["curvature"] = (free @ fitted.curvature).reshape(count, -1)
     return records.view(np.float32).reshape(count, -1)
 
 
-def inflow_of(mesh: Mesh, fitted: Polynomials) -> Inflow:
-    """It keeps the boundary's cells only."""
+def along_boundary(mesh: Mesh, fitted: Polynomials) -> dict[str, Array]:
+    """The polynomials of the boundary's cells, for ``inflow_of``."""
     cells = np.unique(mesh.owner[mesh.boundary_faces])
-    curvature = None if fitted.curvature is None else fitted.curvature[cells]
-    outer = Polynomials(fitted.value[cells], fitted.gradient[cells], curvature, fitted.rate[cells])
+    return {"cells": cells} | {name: values[cells] for name, values in fitted._asdict().items() if values is not None}
+
+
+def inflow_of(mesh: Mesh, kept: dict[str, Array]) -> Inflow:
+    cells, outer = kept["cells"], Polynomials(kept["value"], kept["gradient"], kept.get("curvature"), kept["rate"])
 
     def inflow(faces: Array, points: Array) -> Array:
         owner = mesh.owner[faces]
