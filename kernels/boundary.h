@@ -24,15 +24,14 @@ LT_INLINE const Rule& rule_of(const Parameters& p, int link) {
 
 LT_INLINE bool ends_particles(int kind) { return kind == KIND_OPEN || kind == KIND_STICK || kind == KIND_ABSORB; }
 
-LT_INLINE void end_particle(const Parameters& p, const Particles& particles, Lanes& s, int i, int state) {
+LT_INLINE void end_particle(const Particles& particles, Lanes& s, int i, int state) {
   LT_ASSERT(particles.state[s.index[i]] == STATE_ACTIVE && state != STATE_ACTIVE);
   particles.state[s.index[i]] = u8(state);
-  fetch_add(p.counters + state, 1, p.shared);
   s.mode[i] = GONE;
 }
 
 LT_INLINE void finish(const Parameters& p, const Particles& particles, Lanes& s, int i, int state) {
-  end_particle(p, particles, s, i, state);
+  end_particle(particles, s, i, state);
   s.position.set(i, s.partner[i]);
   if constexpr (LT_RECORDING) record_point(p, particles, s.index[i], s.clock[i], s.position[i]);
   tally_exit(p, particles, s, i, boundary_of(s.link[i]));

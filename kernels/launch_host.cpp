@@ -55,9 +55,8 @@ class Batch {
     while (busy != 0)
       turn();
     savings.flush(p);
-    fetch_add(p.counters + COUNTER_SUBSTEPS, substeps, true);
-    fetch_add(p.counters + COUNTER_CROSSINGS, crossings, true);
-    fetch_add(p.counters + COUNTER_UNFINISHED, unfinished, true);
+    for (int k = 0; k < COUNTERS; ++k)
+      fetch_add(p.counters + k, counts[k], true);
   }
 
  private:
@@ -82,9 +81,7 @@ class Batch {
   i64 share_end = 0;
   LaneSet to_prefetch = {0};
   u64 busy = 0;  // a bit for each lane that holds a particle
-  u64 substeps = 0;
-  u64 crossings = 0;
-  u64 unfinished = 0;
+  u64 counts[COUNTERS] = {};
 
   // A heavy stage is long enough to hide some prefetches.
   template <bool heavy = false, class Stage>
@@ -183,7 +180,7 @@ class Batch {
 
     const LaneSet inner = LT_WHERE(s.link[i] >= 0);
     const LaneSet outer = LT_WHERE(s.link[i] <= FIRST_BOUNDARY);
-    crossings += __builtin_popcountll(inner.bits | outer.bits);
+    counts[COUNTER_CROSSINGS] += __builtin_popcountll(inner.bits | outer.bits);
     to_prefetch = inner;
     prefetch_some(FIRST_PREFETCHES);
     LT_EACH(time_substep(s, i));
@@ -238,9 +235,9 @@ class Batch {
   }
 
   void replace(int i) {
-    substeps += s.draws[i] - particles.draws[s.index[i]];
+    counts[COUNTER_SUBSTEPS] += s.draws[i] - particles.draws[s.index[i]];
     store(particles, s, i);
-    unfinished += has_work(p, particles, s.index[i]);
+    counts[particles.state[s.index[i]]] += s.mode[i] == GONE || has_work(p, particles, s.index[i]);
     refill(i);
   }
 

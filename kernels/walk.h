@@ -36,6 +36,9 @@ constexpr bool SINGLE_STEP = LT_SCHEME == SCHEME_SINGLE_STEP;
 constexpr bool NOISY = LT_TURBULENT || LT_INERTIAL;
 constexpr bool WINDOWS = LT_SCHEME == SCHEME_WINDOWED;
 
+constexpr int COUNTERS = COUNTER_CROSSINGS + 1;
+static_assert(COUNTER_UNFINISHED == STATE_ACTIVE && COUNTER_LOST == STATE_LOST, "launchers count by the state");
+
 LT_INLINE bool has_work(const Parameters& p, const Particles& particles, i64 index) {
   return particles.state[index] == STATE_ACTIVE && (particles.clock[index] < p.until || particles.paused[index]);
 }
@@ -223,7 +226,7 @@ LT_INLINE void exit_by_triangles(const Parameters& p, const Particles& particles
     s.fraction[i] = 1;
     s.link[i] = NO_LINK;
     s.target.set(i, s.partner[i]);
-    if (tracking) end_particle(p, particles, s, i, STATE_LOST);
+    if (tracking) end_particle(particles, s, i, STATE_LOST);
   }
 }
 

@@ -6,8 +6,8 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ..base.arrays import Array, is_on_device
-from ..base.constants import THREADS_PER_BLOCK
+from ..base.arrays import Array, is_on_device, to_host
+from ..base.constants import INERTIAL_BLOCKS, THREADS_PER_BLOCK, TRACER_BLOCKS
 from ..base.job_layout import JOBS, WALK
 from ..base.layout import Features
 from ..errors import BackendError
@@ -24,7 +24,7 @@ def cuda_source(features: Features) -> str:
 
 class CudaBackend(Backend):
     name = "cuda"
-    budget = 512  # a desktop GPU kills a launch that lasts seconds
+    budget = 1024  # of a warp in one launch: a desktop GPU kills one that lasts seconds
 
     def __init__(self, device: int | None) -> None:
         try:
@@ -75,8 +75,13 @@ class CudaBackend(Backend):
             return float(self.cupy.cuda.runtime.memGetInfo()[0] + self.cupy.get_default_memory_pool().free_bytes())
 
     def advance(self, parameters: Parameters, block: Block) -> None:
-        blocks = -(-size_of(block) // THREADS_PER_BLOCK)
-        self._launch(WALK, "advance", blocks, pack_arguments({**parameters, "shared": 1}, block))
+        """A launch ends after the budget's turns, so it may take several until every particle has had some."""
+        resident = (INERTIAL_BLOCKS if self.features.inertial else TRACER_BLOCKS) * self.processors
+        blocks, cursor = min(-(-size_of(block) // THREADS_PER_BLOCK), resident), self.zeros(1, np.uint64)
+        structs = pack_arguments({**parameters, "shared": 1, "cursor": cursor}, block)
+        self._launch(WALK, "advance", blocks, structs)
+        while blocks == resident and to_host(cursor)[0] < size_of(block) and not self.asked_to_stop():
+            self._launch(WALK, "advance", blocks, structs)
 
     def run(self, job: str, parameters: Parameters, block: Block, arguments: Parameters) -> None:
         module, struct = JOBS[job]

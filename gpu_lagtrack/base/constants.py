@@ -120,6 +120,8 @@ AGE_BINS = 64 << AGE_BITS
 CELL_SCALE = 2.0**40  # fixed-point units in one unit of a cell tally: 1e-12, and a carry is rare
 EXIT_SCALE = 2.0**52  # a mass keeps all its digits
 
+TRACER_BLOCKS = 4  # on one multiprocessor: they leave a thread 128 registers, which a tracer fits in
+INERTIAL_BLOCKS = 2
 THREADS_PER_BLOCK = 128  # on a GPU: small enough for a multiprocessor to hold several blocks
 
 # Finding points.

@@ -264,6 +264,7 @@ PARAMETERS = Struct(
     double* paths                    // see paths.h
     i64* path_points                 // that each has had
     u64* counters
+    u64* cursor                      // of a CUDA launch: the next particle to take
     u64* low                         // tallies are 128-bit integers, in two arrays
     u64* high
     u64 seed

@@ -6,6 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..backends import NAMES
+from ..backends.cuda import CudaBackend
+from ..backends.nvrtc import compile_for
+from ..base.layout import Features
 from ..base.resources import example_path
 from ..errors import BackendError
 from ..io.readers import read_flow
@@ -37,16 +40,32 @@ def examine() -> list[Diagnosis]:
             continue
         began = time.perf_counter()
         rate = timed.run(10, 2).counts.substeps / (time.perf_counter() - began)
-        machine = run_loop_of(timed).engine.backend.describe()
+        backend = run_loop_of(timed).engine.backend
+        machine = backend.describe()
         detail = f"{machine}: {rate / 1e6:.3g} million sub-steps a second, {timed.counts.lost} lost"
         healthy = timed.counts.lost == 0
         if reference is not None:
             share = agreement(sample, reference)
             detail += f"; {share:.2%} of the trajectories agree with {reference.backend}"
             healthy &= share >= AGREEMENT
+        if isinstance(backend, CudaBackend):
+            detail += f"; {_registers(backend)}"
         found.append(Diagnosis(name, healthy, detail))
         reference = sample
     return found[::-1]
+
+
+def _registers(backend: CudaBackend) -> str:
+    """Of the kernels as they compile for this card. Spills cost speed, and nothing else."""
+    architecture = int(backend.device.compute_capability)
+    try:
+        tracer, inertial = (compile_for(Features(inertial=each), architecture) for each in (False, True))
+    except BackendError as error:
+        return f"registers unknown: {error}"
+    return (
+        f"on sm_{architecture} a tracer takes {tracer.registers} registers and spills {tracer.spills} bytes, "
+        f"an inertial particle {inertial.registers} and {inertial.spills}"
+    )
 
 
 def agreement(first: Simulation, second: Simulation) -> float:

@@ -91,7 +91,7 @@ def _has_frames(series: FlowSeries, frames: list[tuple[float, str]]) -> bool:
 
 def restore(loop: RunLoop, path: Path, identity: dict[str, Any]) -> None:
     with hdf5.reading(path, "checkpoint", VERSION) as (file, info):
-        stored, flow = info["identity"], loop.problem.flow
+        stored, flow = {"cell_format": "pvd"} | info["identity"], loop.problem.flow
         if "frames" not in info and len(stored["flow"]) > 1:  # format 1 has all the times, and every frame's digest
             times = np.frombuffer(bytes.fromhex(stored["flow"][0]))
             first = int(np.clip(np.searchsorted(times, info["time"], side="right") - 1, 0, len(times) - 2))

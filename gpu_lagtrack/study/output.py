@@ -9,7 +9,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..io.files import PARTIAL, atomic
-from ..io.writers import results_file, vtk_cells
+from ..io.writers import results_file, vtk_cells, vtkhdf
 from ..io.writers.vtu import Grid, write_pvd, write_vtu
 from ..results import exports
 from ..results.results import Results
@@ -20,10 +20,13 @@ from . import checkpoint
 
 PLOTS = ("concentration", "deposit", "trajectories", "moments", "residence_times", "probes", "efficiency")
 SERIES = ("particles", "cells")
+CELL_FORMATS = ("pvd", "vtkhdf")
+CELL_SERIES, CELL_MESH = "cells.vtkhdf", "cells/mesh.h5"
 # The checkpoint comes first: it must not outlive the files that it goes with.
 PATTERNS = (
     checkpoint.NAME, results_file.NAME, "boundary.vtu", "trajectories.vtu", "report.html",
     *(f"{name}.pvd" for name in SERIES), *(f"{name}/{name}_[0-9]*.vtu" for name in SERIES),
+    CELL_SERIES, CELL_MESH, "cells/cells_[0-9]*.h5",
     *(f"plots/{name}.png" for name in PLOTS),
 )  # fmt: skip
 
@@ -38,13 +41,18 @@ def clear(folder: Path, keep_whole: bool) -> None:
         file.unlink()
 
 
+def _numbered(name: str, suffix: str, times: list[float], skip: int) -> dict[float, str]:
+    return {time: f"{name}/{name}_{number:06}.{suffix}" for number, time in enumerate(times) if number >= skip}
+
+
 class Output:
     """All ranks call these methods; rank 0 writes."""
 
-    def __init__(self, loop: RunLoop, folder: Path, snapshots: bool) -> None:
+    def __init__(self, loop: RunLoop, folder: Path, snapshots: bool, cell_format: str) -> None:
         self.loop, self.folder, self.engine, self.team = loop, folder, loop.engine, loop.team
         self.in_batches = loop.options.batch_size is not None
         self.snapshots = snapshots and not self.in_batches
+        self.cell_format = cell_format
 
     def write_sample(self) -> None:
         times = list(self.loop.history.samples)
@@ -68,7 +76,7 @@ class Output:
         return (columns(self.engine, block) for block in self.engine.active_blocks())
 
     def _write_series(self, name: str, times: list[float], pieces: Iterator[Grid], skip: int = 0) -> None:
-        files = {time: f"{name}/{name}_{number:06}.vtu" for number, time in enumerate(times) if number >= skip}
+        files = _numbered(name, "vtu", times, skip)
         write_vtu(self.folder / files[times[-1]], pieces)
         write_pvd(self.folder / f"{name}.pvd", files)
 
@@ -87,9 +95,17 @@ class Output:
         if tallies.tally is None or not periods[-1]:
             return
         fields = exports.cell_fields(tallies.cell_fields(float(periods[-1])), self.engine.emitter.names)
-        if self.team.rank == 0:
-            grid = Grid(self.engine.mesh.points, self._volume_cells, cell_data=fields)
-            self._write_series("cells", times, iter([grid]), skip=int(np.count_nonzero(periods == 0)))
+        mesh, skip = self.engine.mesh, int(np.count_nonzero(periods == 0))
+        if self.team.rank > 0:
+            return
+        if self.cell_format == "pvd":
+            self._write_series("cells", times, iter([Grid(mesh.points, self._volume_cells, cell_data=fields)]), skip)
+            return
+        files = _numbered("cells", "h5", times, skip)
+        if not (self.folder / CELL_MESH).exists():
+            vtkhdf.write_mesh(self.folder / CELL_MESH, mesh.points, vtk_cells.volume_parts(mesh))
+        vtkhdf.write_sample(self.folder / files[times[-1]], fields)
+        vtkhdf.write_series(self.folder / CELL_SERIES, CELL_MESH, files)
 
     def _write_views(self, results: Results, plots: bool) -> None:
         write_vtu(self.folder / "boundary.vtu", [exports.boundary_grid(results)])

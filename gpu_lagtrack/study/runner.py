@@ -18,7 +18,7 @@ from ..tracking.run_loop import RunLoop
 from ..tracking.schedule import Grid
 from . import checkpoint
 from .lock import locked
-from .output import Output, clear, own_files
+from .output import CELL_FORMATS, Output, clear, own_files
 
 DEFAULT_SAMPLES = 10
 
@@ -36,6 +36,7 @@ def run_study(
     resume: bool = False,
     overwrite: bool = False,
     progress: bool = False,
+    cell_format: str = "pvd",
 ) -> Results:
     """Run a new simulation with files and checkpoints, and return its `Results`.
 
@@ -52,6 +53,7 @@ def run_study(
         resume: Go on from the folder's checkpoint, also to a later `until`.
         overwrite: Replace the results that are there.
         progress: Show a progress bar.
+        cell_format: Of the cell fields: `"pvd"` writes the mesh again at each sample, and `"vtkhdf"` once.
     """
     loop = run_loop_of(sim)
     folder, team, start = Path(folder), loop.team, loop.problem.start
@@ -63,6 +65,7 @@ def run_study(
     if team.size == 1 and team.comm is None and world() is not None:
         raise InputError("Every MPI rank would write the same files. Pass comm=MPI.COMM_WORLD to Simulation.")
     loop.check_run(until, dt, every)
+    checks.choice("cell_format", cell_format, CELL_FORMATS)
     checks.number("checkpoint_interval", checkpoint_interval, 0)
     team.on_root(lambda: check_folder(folder, resume, overwrite))
     with locked(folder, team):
@@ -73,11 +76,11 @@ def run_study(
         run = {"dt": dt, "every": every, "snapshots": snapshots, "until": until if loop.options.batch_size else None}
         if resuming:
             checkpoint.adopt_edition(loop, path)
-        identity = checkpoint.fingerprint(loop, run)
+        identity = checkpoint.fingerprint(loop, run | {"cell_format": cell_format})
         if resuming:
             checkpoint.restore(loop, path, identity)
         team.on_root(lambda: clear(folder, keep_whole=resuming))
-        output = Output(loop, folder, snapshots)
+        output = Output(loop, folder, snapshots, cell_format)
         with stop_requests(signal.SIGINT, signal.SIGTERM) as asked_to_stop:
             keeper = _Keeper(loop, output, identity, checkpoint_interval, asked_to_stop)
             keeper.run(until, dt, every, progress, is_new=not resuming)

@@ -6,6 +6,6 @@ every access checked. Not covered: the machine code, warps that truly run at onc
 In a script, `mock_gpu.plug_in()` must come before CuPy is imported.
 """
 
-from .runtime import counts, has_real_gpu, install, kernels, modules, plug_in, unplug
+from .runtime import counts, has_real_gpu, install, kernels, last_launched, plug_in, unplug
 
-__all__ = ["counts", "has_real_gpu", "install", "kernels", "modules", "plug_in", "unplug"]
+__all__ = ["counts", "has_real_gpu", "install", "kernels", "last_launched", "plug_in", "unplug"]

@@ -28,7 +28,8 @@ GATE = ctypes.PYFUNCTYPE(ctypes.c_uint64, ctypes.POINTER(ctypes.c_uint64))
 
 counts = Counter()  # of launches, waits, copies and their bytes, modules, and page-locked bytes
 kernels = Counter()  # launches, by name
-modules = []
+last_launched = {}  # the assembled kernels, by name
+_modules = []
 _functions = []
 _page_locked = {}
 _kept = []  # what C holds pointers to
@@ -120,13 +121,13 @@ def _unlock_pages(address):
 
 
 def _load_module(ptx):
-    modules.append(Module(ptx.rstrip(b"\0").decode()))
+    _modules.append(Module(ptx.rstrip(b"\0").decode()))
     counts["modules"] += 1
-    return len(modules)
+    return len(_modules)
 
 
 def _get_function(module, name):
-    _functions.append((modules[module - 1].kernel(name), _state["device"]))
+    _functions.append((_modules[module - 1].kernel(name), _state["device"]))
     return len(_functions)
 
 
@@ -142,6 +143,7 @@ def _launch(function, blocks, blocks_y, blocks_z, threads, threads_y, threads_z,
         parameters[start : start + size] = ctypes.string_at(pointer, size)
     counts["launches"] += 1
     kernels[kernel.name] += 1
+    last_launched[kernel.name] = kernel
     run(kernel, blocks, threads, bytes(parameters), shared)
 
 

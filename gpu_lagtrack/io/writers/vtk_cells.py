@@ -23,8 +23,8 @@ def boundary_cells(mesh: Mesh) -> tuple[Array, dict[str, Array]]:
     return mesh.points[used], plain_cells(POLYGON, faces["count"], corners)
 
 
-def volume_cells(mesh: Mesh) -> dict[str, Array]:
-    """Tetrahedra and hexahedra as such, which ParaView handles faster; all else as polyhedra."""
+def volume_parts(mesh: Mesh) -> dict[str, Array]:
+    """Tetrahedra and hexahedra as such, which ParaView handles faster; all else as polyhedra, with their faces."""
     shape, n = mesh.shape, mesh.n_cells
     n_sides, sizes = np.diff(shape.first_side), shape.faces["count"][shape.sides["face"] // 2]
     least, most = (bound.reduceat(sizes, shape.first_side[:-1]) for bound in (np.minimum, np.maximum))
@@ -45,13 +45,20 @@ def volume_cells(mesh: Mesh) -> dict[str, Array]:
     cell, point = np.divmod(np.unique(np.repeat(ids[row], counts) * mesh.n_points + corners_of_faces), mesh.n_points)
     cell, point = np.concatenate([*cell_parts, cell]), np.concatenate([*point_parts, point])
     cells = plain_cells(0, np.bincount(cell, minlength=n), point[np.argsort(cell, kind="stable")]) | {"types": types}
-    if len(ids):
-        first_face = offsets_of(n_sides[ids])
-        stream = np.insert(corners_of_faces.astype(np.int64), offsets_of(counts)[:-1], counts)
-        starts = offsets_of(counts + 1)[first_face]
-        cells["faces"] = np.insert(stream, starts[:-1], n_sides[ids])
-        cells["faceoffsets"] = np.full(n, -1, np.int64)
-        cells["faceoffsets"][ids] = starts[1:] + np.arange(1, len(ids) + 1)
+    first_face = offsets_of(n_sides * (types == POLYHEDRON))
+    return cells | {"face_corners": corners_of_faces, "face_offsets": offsets_of(counts), "first_face": first_face}
+
+
+def volume_cells(mesh: Mesh) -> dict[str, Array]:
+    """With the polyhedra's faces in one stream, as a ``.vtu`` file has them."""
+    cells = volume_parts(mesh)
+    corners, offsets, first_face = map(cells.pop, ("face_corners", "face_offsets", "first_face"))
+    if len(ids := np.flatnonzero(cells["types"] == POLYHEDRON)):
+        stream = np.insert(corners.astype(np.int64), offsets[:-1], np.diff(offsets))
+        starts = (offsets + np.arange(len(offsets)))[first_face]
+        cells["faces"] = np.insert(stream, starts[ids], np.diff(first_face)[ids])
+        cells["faceoffsets"] = np.full(mesh.n_cells, -1, np.int64)
+        cells["faceoffsets"][ids] = starts[ids + 1] + np.arange(1, len(ids) + 1)
     return cells
 
 

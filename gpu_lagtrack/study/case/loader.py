@@ -104,9 +104,9 @@ class Case:
             )
 
     def run(self, sim: Simulation, **switches: bool) -> Results:
-        run, output = self.tables.run, self.tables.output.given("folder", "trajectories")
+        run, options = self.tables.run, self.tables.output.given("folder", "trajectories") | switches
         with blaming(self.path):
-            return run_study(sim, self.folder, until=run.until, dt=run.dt, **output, **switches)
+            return run_study(sim, self.folder, until=run.until, dt=run.dt, **options)
 
     def _flow(self) -> Flow | FlowSeries:
         table = self.tables.flow

@@ -241,6 +241,7 @@ class OutputTable(Table):
     trajectories: Count = 50
     plots: bool | None = None
     checkpoint_interval: Number | None = None
+    cell_format: str | None = None
 
 
 def _as_list(value: Any) -> Any:

@@ -46,6 +46,7 @@ start = {average:g}
 [output]
 folder = "results"
 every = {every:g}
+cell_format = "vtkhdf"  # the mesh is written once. Polyhedra need ParaView 6; for an older one use "pvd"
 """
 PATCHES = """
 # The file does not name all its boundary faces. Select some by their centres and outward normal:
