@@ -75,6 +75,15 @@ LT_RARE Vec in_concave_cell(const Parameters& p, const Tree& tree, i64 id, int c
   return fetch_vector(p.cells[cell].anchor);
 }
 
+// The libraries' cbrt differ in the last bit. This is Newton's method for 1 / root, from a guess within 4%.
+LT_INLINE double cube_root(double x) {
+  constexpr int GUESS = 0x54A2FA8C;  // about 4/3 of the bits of 1: a float's bits are nearly its logarithm
+  constexpr int ITERATIONS = 4;
+  double per_root = float_from(GUESS - bits_of(float(x)) / 3);
+  LT_UNROLL for (int k = 0; k < ITERATIONS; ++k) per_root *= 4. / 3 - (x * (1. / 3) * per_root) * (per_root * per_root);
+  return x * per_root * per_root;
+}
+
 // By the tetrahedra between each cell's anchor and its triangles.
 LT_INLINE Spot in_volume(const Parameters& p, const Emission& job, i64 id) {
   const FineUniforms u = fine_uniforms(position_words(p, id, 0));
@@ -85,7 +94,7 @@ LT_INLINE Spot in_volume(const Parameters& p, const Emission& job, i64 id) {
   const int cell = fetch(job.face_cells[2 * face + tetrahedron % 2]);
   if (fetch(job.hides_parts[cell])) return {in_concave_cell(p, job.tree, id, cell), cell};
   const Vec anchor = fetch_vector(p.cells[cell].anchor);
-  return {anchor + cbrt(u.rest.z) * (triangle_of(p, p.faces[face], corner).at(u.rest.x, u.rest.y) - anchor), cell};
+  return {anchor + cube_root(u.rest.z) * (triangle_of(p, p.faces[face], corner).at(u.rest.x, u.rest.y) - anchor), cell};
 }
 
 // An unsteady inflow is linear between two frames, so a particle takes one of them, by its share of it.

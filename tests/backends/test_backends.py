@@ -2,6 +2,7 @@
 
 import dataclasses
 import multiprocessing
+import os
 import shutil
 
 import numpy as np
@@ -126,6 +127,18 @@ def test_narrower_processors_change_no_bit(monkeypatch, flags):
     wide = run("default", "cpu")
     monkeypatch.setenv("CXX", f"{compiler.find_compiler()[0]} {flags}")
     assert_same_particles(wide.particles, run("default", "cpu").particles)
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("variant", ["default", "drops"])
+def test_clang_gives_the_bits_of_gcc(monkeypatch, variant):
+    if not shutil.which("clang++") and os.environ.get("CI") != "true":
+        pytest.skip("clang++ is not installed")
+    particles = []
+    for name in "g++", "clang++":
+        monkeypatch.setenv("CXX", name)
+        particles.append(run(variant, "cpu").particles)
+    assert_same_particles(*particles)
 
 
 def test_auto_says_why_it_passes_over_a_backend(monkeypatch):

@@ -3,6 +3,9 @@ import pytest
 from helpers import assert_none_astray, simulate
 
 import gpu_lagtrack as lt
+from gpu_lagtrack import backends
+from gpu_lagtrack.backends.geometry import Geometry
+from gpu_lagtrack.base.layout import Features
 from gpu_lagtrack.validation import meshes
 from gpu_lagtrack.validation.exact import CellChecker
 
@@ -63,11 +66,12 @@ def test_any_orientation_gives_the_same_cells(kind):
 
 
 @pytest.mark.parametrize("kind", meshes.KINDS)
-def test_locate(kind):
+def test_locate(kind, backend):
     mesh = meshes.unit_cube(kind, 4)
     points = np.random.default_rng(0).uniform(-0.1, 1.1, (3000, 3))
     points = np.r_[points, mesh.points, mesh.face_centers.clip(0, 1), [(1e300, 0, 0)]]
-    cells = mesh.locate(points)
+    geometry = Geometry(mesh, backends.create(backend, Features()))
+    cells = mesh.locate(points) if backend == "numpy" else geometry.locate(points - mesh.origin)
     np.testing.assert_array_equal(cells >= 0, ((points >= 0) & (points <= 1)).all(axis=1))
     assert len(CellChecker(mesh).outside(points[cells >= 0], cells[cells >= 0])) == 0
 

@@ -64,6 +64,33 @@ def test_an_error_on_one_rank_ends_the_job():
     assert done.returncode != 0 and "dt must be positive" in done.stderr and "AssertionError" not in done.stderr
 
 
+ON_DEVICES = """
+import mock_gpu
+mock_gpu.plug_in()
+import cupy
+import numpy as np
+import gpu_lagtrack as lt
+from helpers import duct
+from mpi4py import MPI
+
+host = duct()
+counts = []
+for velocity, comm in (cupy.asarray(host.velocity), MPI.COMM_WORLD), (host.velocity, None):
+    flow = lt.Flow(host.mesh, velocity, k=0.1, epsilon=0.05)
+    sim = lt.Simulation(flow, [lt.VolumeSource(200)], backend="cuda", comm=comm, interpolation="constant", seed=1)
+    sim.run(0.5, 0.5).set_flow(lt.Flow(host.mesh, 2 * velocity, k=0.2, epsilon=0.05))
+    counts.append(sim.run(1, 0.5).counts)
+assert counts[0] == counts[1] and counts[0].escaped > 0
+"""
+
+
+@pytest.mark.full
+def test_a_flow_of_device_arrays_and_scalars_under_mpi(mock, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parents[1]))
+    done = mpiexec(2, sys.executable, "-c", ON_DEVICES)
+    assert done.returncode == 0, done.stderr
+
+
 def test_an_error_in_the_writing_rank_ends_the_command(tmp_path):
     (tmp_path / "results").mkdir()
     (tmp_path / "results/particles").write_text("a file in the way")

@@ -19,8 +19,8 @@ LINEAR_FIELDS = {
 
 
 def fit(flow, degree, **kinds):
-    notes = []
-    return Reconstruction(BoundaryTables(flow.mesh, kinds), degree, notes)(flow), notes
+    reconstruction = Reconstruction(BoundaryTables(flow.mesh, kinds), degree)
+    return reconstruction(flow), reconstruction.notes
 
 
 def normal_velocities(mesh, fitted, faces, cells):

@@ -104,7 +104,8 @@ class Case:
             )
 
     def run(self, sim: Simulation, **switches: bool) -> Results:
-        run, options = self.tables.run, self.tables.output.given("folder", "trajectories") | switches
+        run = self.tables.run
+        options: dict[str, Any] = {**self.tables.output.given("folder", "trajectories"), **switches}
         with blaming(self.path):
             return run_study(sim, self.folder, until=run.until, dt=run.dt, **options)
 
