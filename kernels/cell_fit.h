@@ -63,31 +63,36 @@ LT_INLINE bool is_closed(const Parameters& p, const NewFlow& job, i64 side) {
   return fetch(p.sides[side].link) < 0 && job.is_closed[boundary_at(p, side)];
 }
 
-// Of a side's plane, in its cell's frame.
+// Of a side, in its cell's frame.
 struct FramedPlane {
-  Vec normal;
-  double height;
+  Vec normal, center;
 };
 
 LT_INLINE FramedPlane plane_of(const Parameters& p, const NewFlow& job, i64 cell, i64 side) {
-  const Face& face = p.faces[fetch(p.sides[side].face) >> 1];
-  const Vec normal = unit(fetch_vector(face.normal) * matrix_at(job.from_frame + 9 * cell));
-  return {normal, dot(normal, matrix_at(job.to_frame + 9 * cell) *
-                                  (fetch_vector(face.center) - fetch_vector(p.cells[cell].anchor)))};
+  const int code = fetch(p.sides[side].face);
+  const Face& face = p.faces[code >> 1];
+  return {unit(outward_sign(code) * fetch_vector(face.normal) * matrix_at(job.from_frame + 9 * cell)),
+          matrix_at(job.to_frame + 9 * cell) * (fetch_vector(face.center) - fetch_vector(p.cells[cell].anchor))};
 }
 
-// Whether a closed side meets no other at a slight kink or step.
-LT_RARE bool is_plain_wall(const Parameters& p, const NewFlow& job, i64 cell, i64 side) {
+// How a closed side meets the cell's others: at a slight kink or step, at an outer edge, or at neither.
+enum Wall { NO_WALL, PLAIN_WALL, KINKED_WALL, WRAPPED_WALL };
+
+LT_RARE Wall kind_of_wall(const Parameters& p, const NewFlow& job, i64 cell, i64 side) {
   constexpr double PARALLEL = 1 - 1e-12;
   constexpr double LEVEL = 1e-6;
+  Wall kind = PLAIN_WALL;
   for (i64 other : sides_of(p, cell)) {
     if (other == side || !is_closed(p, job, other)) continue;
     const FramedPlane a = plane_of(p, job, cell, side);
     const FramedPlane b = plane_of(p, job, cell, other);
     const double cosine = dot(a.normal, b.normal);
-    if (cosine > KINK && !(cosine > PARALLEL && fabs(a.height - b.height) < LEVEL)) return false;
+    const Vec apart = b.center - a.center;
+    if (cosine <= KINK && dot(a.normal, apart) > WRAPPING && -dot(b.normal, apart) > WRAPPING) return WRAPPED_WALL;
+    const bool is_coplanar = cosine > PARALLEL && fabs(dot(a.normal, a.center) - dot(b.normal, b.center)) < LEVEL;
+    if (cosine > KINK && !is_coplanar) kind = KINKED_WALL;
   }
-  return true;
+  return kind;
 }
 
 // The covariance of a face's points, in a frame.
@@ -110,6 +115,7 @@ struct FittedSides {
   Vecs normal, center;
   Vecs slope;  // of the normal velocity, as the cell behind has it
   Doubles area, flux, is_open, is_exact;
+  Doubles trust;  // the share of the usual weights, squared
   Mats spread;
 };
 
@@ -131,7 +137,9 @@ LT_INLINE void load_sides(const Parameters& p, const NewFlow& job, const FittedC
     set_lane(sides.area, lane, exists ? job.areas[code >> 1] : 0);
     set_lane(sides.flux, lane, exists && !closed ? outward_sign(code) * job.flux[code >> 1] : 0);
     set_lane(sides.is_open, lane, !closed);
-    set_lane(sides.is_exact, lane, closed && is_plain_wall(p, job, cell, side));
+    const Wall wall = closed ? kind_of_wall(p, job, cell, side) : NO_WALL;
+    set_lane(sides.is_exact, lane, wall == PLAIN_WALL);
+    set_lane(sides.trust, lane, wall == WRAPPED_WALL ? WRAPPED_WEIGHT * WRAPPED_WEIGHT : 1);
     if constexpr (degree == 2) set_lane(sides.spread, lane, spread_of(p, face, lane_of(cells.frame, lane)));
   }
 }
@@ -177,7 +185,7 @@ struct Equations {
     LT_UNROLL for (int row = 0; row < ROWS; ++row) {
       const double usual = row == 0 ? FLUX_WEIGHT : row < 3 ? 1 : CURVATURE_WEIGHT;
       const Doubles weight =
-          area * (sides.is_exact > 0 ? in_all_lanes(EXACT_WEIGHT * EXACT_WEIGHT) : in_all_lanes(usual * usual));
+          area * (sides.is_exact > 0 ? in_all_lanes(EXACT_WEIGHT * EXACT_WEIGHT) : (usual * usual) * sides.trust);
       LT_UNROLL for (int t = 0; t < TERMS; ++t) weighed[row][t] = weight * terms[row][t];
     }
     Doubles squares[SQUARES];

@@ -8,7 +8,7 @@
 
 struct Landing {
   Vec point, normal;
-  double gauge;  // of the point before it was moved: 0 at the face's centre, and 1 on its outline
+  double gauge;  // the least of any face, for the point before it was moved: 0 at its centre, and 1 on its outline
   int cell;
 };
 
@@ -31,6 +31,7 @@ LT_INLINE double gauge_of(const Parameters& p, const Face& face, Vec arm) {
 // On the face that the point is over; if it is over none, on the outline of the nearest.
 LT_INLINE Landing landing_of(const Parameters& p, int boundary, Vec point) {
   Landing best = {point, point, NEVER, 0};
+  double least_miss = NEVER;
   // Ends at the negative face that closes every list.
   LT_KEEP_LOOP for (const Facing* other = p.facing + fetch(p.boundary[boundary].twin); fetch(other->face) >= 0;
                     ++other) {
@@ -39,8 +40,12 @@ LT_INLINE Landing landing_of(const Parameters& p, int boundary, Vec point) {
     const Vec normal = fetch_vector(face.normal);
     const Vec arm = (point - center) - dot(point - center, normal) * normal;
     const double gauge = gauge_of(p, face, arm);
-    if (gauge < best.gauge)
-      best = {center + (1 / greater(gauge * OFF_OUTLINE, 1.)) * arm, normal, gauge, fetch(other->cell)};
+    const double miss = gauge > 1 ? norm(arm) * (1 - 1 / gauge) : gauge - 1;  // beside a row of faces the gauges tie
+    best.gauge = lesser(gauge, best.gauge);
+    if (miss < least_miss) {
+      least_miss = miss;
+      best = {center + (1 / greater(gauge * OFF_OUTLINE, 1.)) * arm, normal, best.gauge, fetch(other->cell)};
+    }
   }
   return best;
 }

@@ -87,9 +87,9 @@ LT_INLINE Vec remap(Vec u, Vec old_mean, float old_sigma, Local c) {
     const VecF v = narrow(u);
     const float excess = greater(greater(fabsf(v.x), fabsf(v.y)), fabsf(v.z)) * float(1 / MOST_DEVIATIONS);
     const float ratio = c.sigma / greater(greater(old_sigma, lesser(excess, c.sigma)), TINY_SINGLE);
-    return double(kept * (old_sigma > TINY_SINGLE ? ratio : 1.f)) * u;
+    return widen(kept * (old_sigma > TINY_SINGLE ? ratio : 1.f)) * u;
   }
-  return double(kept) * (u + (old_mean - c.mean));
+  return widen(kept) * (u + (old_mean - c.mean));
 }
 
 template <class Record>

@@ -87,7 +87,7 @@ struct alignas(LANES > 1 ? CACHE_LINE : alignof(double)) Lanes {
   int mode[LANES];
   int stalls[LANES];          // negligible sub-steps in a row
   int fruitless_hops[LANES];  // since this final track last gained ground
-  int substeps[LANES];        // in this window
+  int substeps[LANES];        // in this window; 0 again after the first hop
   int is_recorded[LANES];
   int clear[LANES];  // whether the planes settled the exit
 };
@@ -109,6 +109,11 @@ LT_INLINE bool is_finite(Vec v) { return dot(v, v) < NEVER; }
 // Nothing moves in an empty direction.
 LT_INLINE Vec in_plane(const Parameters& p, Vec v) { return LT_FLAT ? transform(p.free, v) : v; }
 
+LT_INLINE VecF in_plane(const Parameters& p, VecF v) {
+  const auto row = [&](int k) LT_LAMBDA_INLINE { return dot(narrow(vector_at(p.free + 3 * k)), v); };
+  return LT_FLAT ? VecF{row(0), row(1), row(2)} : v;
+}
+
 LT_INLINE Vec zone_velocity(const Parameters& p, int zone, Vec point) {
   return cross(fetch_vector(p.zones[zone].spin), point - fetch_vector(p.zones[zone].center));
 }
@@ -125,7 +130,7 @@ LT_INLINE bool is_laminar(float rate) { return rate >= float(0.5 * LAMINAR_RATE)
 // So that model's fluctuation is reckoned from the mean at the anchor, and the others' from the mean where they are.
 LT_INLINE bool follows_mean(float rate) { return LT_WELL_MIXED || !LT_TURBULENT || is_laminar(rate); }
 
-LT_INLINE bool is_negligible(const Lanes& s, int i) { return float(s.fraction[i]) * s.reach[i] < float(NEGLIGIBLE); }
+LT_INLINE bool is_negligible(const Lanes& s, int i) { return narrow(s.fraction[i]) * s.reach[i] < float(NEGLIGIBLE); }
 
 // 1 / T along a principal axis of the stress.
 LT_INLINE float axis_rate(const Lanes& s, int i, int k) {
@@ -165,5 +170,5 @@ LT_INLINE Vec fluctuation_of(const Lanes& s, int i) {
 LT_INLINE void set_fluctuation(Lanes& s, int i, Vec u) {
   constexpr bool SHIFTED = LT_VARIES && !LT_WELL_MIXED;
   const Vec stored = SHIFTED ? u + unfollowed(s, i) : u;
-  s.fluctuation.set(i, SHIFTED || LT_INERTIAL ? choose(takes_time(s, i), stored, s.fluctuation[i]) : stored);
+  s.fluctuation.set(i, SHIFTED || LT_INERTIAL ? blend(takes_time(s, i), stored, s.fluctuation[i]) : stored);
 }

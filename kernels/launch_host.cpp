@@ -225,7 +225,7 @@ class Batch {
   LT_INLINE void load_records(u64 lanes) {
     for (int first = 0; first < LANES; first += PACK) {
       const u64 own = lanes & ((1ull << PACK) - 1) << first;
-      if (__builtin_popcountll(own) > PACK / 4) {
+      if (__builtin_popcountll(own) > PACK / 8) {
         columns.load_pack(p, s.cell, first);
       } else {
         for (int i : LaneSet{own})

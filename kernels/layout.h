@@ -21,6 +21,7 @@
 #define LT_ANISOTROPIC 0
 #define LT_RECORDING 0
 #define LT_DEGREE 1
+#define LT_SLOTS 8
 #endif
 
 constexpr int NO_LINK = -1;
@@ -141,8 +142,10 @@ constexpr double LARGE_CHANGE = 0.1;
 constexpr double RESOLVED = 0.5;
 constexpr double NO_FLUX = 1e-06;
 constexpr double KINK = 0.9;
+constexpr double WRAPPING = 0.05;
 constexpr double EXACT_WEIGHT = 3000.0;
 constexpr double FLUX_WEIGHT = 10.0;
+constexpr double WRAPPED_WEIGHT = 0.1;
 constexpr double CURVATURE_WEIGHT = 1.0;
 constexpr double SMALL_SLOPE = 0.001;
 constexpr double SMALL_CURVATURE = 0.01;

@@ -28,7 +28,7 @@ LT_INLINE TracerStep isotropic_tracer_step(const Lanes& s, int i, float h) {
       const Kick<VecF> lagging = ramp_response(r, (follows ? 0.f : 1.f) * convert<float>(s.ramp[i]));
       added = {added.velocity + lagging.velocity, added.mean_velocity + lagging.mean_velocity};
     }
-    step.fluctuation = u + double(r.lost) * (widen(s.drift[i]) - u) + widen(added.velocity);
+    step.fluctuation = u + widen(r.lost) * (widen(s.drift[i]) - u) + widen(added.velocity);
     step.mean_fluctuation = step.mean_fluctuation + widen(added.mean_velocity);
   }
   return step;
@@ -62,19 +62,23 @@ template <bool noisy, bool commit>
 LT_INLINE Move move(const Parameters& p, Lanes& s, int i, double h) {
   Vec velocity = mean_of(s, i);  // over the step
   double carry = h;
-  if constexpr (LT_INERTIAL) {
+  if constexpr (LT_INERTIAL && !LT_ANISOTROPIC && !noisy) {
+    const Expectation step = expected_step(p, s, i, h);
+    velocity = in_plane(p, step.mean_velocity);
+    carry *= widen(step.carry);
+  } else if constexpr (LT_INERTIAL) {
     const InertialStep step = inertial_step<noisy, commit>(p, s, i, h);
     velocity = in_plane(p, step.mean_velocity);
     carry *= step.carry;
     if (commit) {
       set_fluctuation(s, i, in_plane(p, step.seen));
-      s.velocity.set(i, choose(takes_time(s, i), in_plane(p, step.velocity), s.velocity[i]));
+      s.velocity.set(i, blend(takes_time(s, i), in_plane(p, step.velocity), s.velocity[i]));
     }
   } else if constexpr (LT_TURBULENT) {
-    const TracerStep step = LT_ANISOTROPIC ? anisotropic_tracer_step<noisy>(s, i, float(h))
-                                           : isotropic_tracer_step<noisy, commit>(s, i, float(h));
+    const TracerStep step = LT_ANISOTROPIC ? anisotropic_tracer_step<noisy>(s, i, narrow(h))
+                                           : isotropic_tracer_step<noisy, commit>(s, i, narrow(h));
     velocity = velocity + (LT_ANISOTROPIC ? in_plane(p, step.mean_fluctuation) : step.mean_fluctuation);
-    carry *= step.carry;
+    carry *= widen(step.carry);
     if (commit) set_fluctuation(s, i, step.fluctuation);
   }
   const Vec end = s.position[i] + h * velocity;

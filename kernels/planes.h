@@ -31,7 +31,7 @@ template <class Record>
 LT_INLINE bool in_core(Record cell, Vec point) {
   const VecF arm = from_anchor(cell, point);
   float highest = float_in(cell, LT_WORD(Cell, steepness)) < 0 ? 1.f : 0.f;
-  LT_UNROLL for (int k = 0; k < SLOTS; ++k) highest = greater(highest, plane_value(cell, k, arm));
+  LT_UNROLL for (int k = 0; k < LT_SLOTS; ++k) highest = greater(highest, plane_value(cell, k, arm));
   return highest < 1;
 }
 
@@ -39,7 +39,7 @@ LT_INLINE bool in_core(Record cell, Vec point) {
 template <class Record>
 LT_INLINE float reach_of(Record cell, VecF v) {
   float reach = 0;
-  LT_UNROLL for (int k = 0; k < SLOTS; ++k) reach = greater(reach, fabsf(plane_value(cell, k, v)));
+  LT_UNROLL for (int k = 0; k < LT_SLOTS; ++k) reach = greater(reach, fabsf(plane_value(cell, k, v)));
   return reach;
 }
 
@@ -50,7 +50,7 @@ LT_INLINE float share_inside(Record cell, VecF start, VecF segment, bool slides)
   float gap = 1;  // the nearest exit is at gap / rate; comparing products saves a division for each plane
   float rate = 1;
   float reach = TINY_SINGLE;
-  LT_UNROLL for (int k = 0; k < SLOTS; ++k) {
+  LT_UNROLL for (int k = 0; k < LT_SLOTS; ++k) {
     const float own_gap = greater(1 - plane_value(cell, k, start) + float_in(cell, LT_WORD(Cell, thickness) + k), 0.f);
     const float own_rate = plane_value(cell, k, segment);
     const bool nearer = own_gap * rate < gap * own_rate;
@@ -71,14 +71,14 @@ LT_INLINE PlaneVerdict test_planes(Record cell, Vec from, Vec to) {
   const VecF segment = narrow(to - from);
   const float steepness = float_in(cell, LT_WORD(Cell, steepness));
   const float steep = steepness * (fabsf(segment.x) + fabsf(segment.y) + fabsf(segment.z));
-  float gap[SLOTS];      // from the start to the slab
-  float rate[SLOTS];     // how much of it the segment covers
-  float grazing[SLOTS];  // not negative if the segment starts in the slab and may meet its triangles
+  float gap[LT_SLOTS];      // from the start to the slab
+  float rate[LT_SLOTS];     // how much of it the segment covers
+  float grazing[LT_SLOTS];  // not negative if the segment starts in the slab and may meet its triangles
   float first_through = 1;
   float fraction = 1;
   float reach = 0;
   int link = NO_LINK;
-  LT_UNROLL for (int k = 0; k < SLOTS; ++k) {
+  LT_UNROLL for (int k = 0; k < LT_SLOTS; ++k) {
     gap[k] = 1 - plane_value(cell, k, start);
     rate[k] = plane_value(cell, k, segment);
     const float thickness = float_in(cell, LT_WORD(Cell, thickness) + k);
@@ -93,7 +93,7 @@ LT_INLINE PlaneVerdict test_planes(Record cell, Vec from, Vec to) {
     grazing[k] = lesser(-gap[k], madd(thickness, steep, rate[k]));
   }
   int touched = 0;
-  LT_UNROLL for (int k = 0; k < SLOTS; ++k) touched += greater(first_through * rate[k] - gap[k], grazing[k]) >= 0;
+  LT_UNROLL for (int k = 0; k < LT_SLOTS; ++k) touched += greater(first_through * rate[k] - gap[k], grazing[k]) >= 0;
   constexpr int NO_COUNT = -1;  // the slab that it passes holds several faces: only triangles can tell them apart
   const int allowed = link == NO_LINK ? (first_through < 1 ? NO_COUNT : 0) : 1;
   const int clear = steepness >= 0 ? touched == allowed : 0;

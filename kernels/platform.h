@@ -86,6 +86,7 @@ LT_INLINE To same_bits(From value) {
   return result;
 }
 LT_INLINE int lowest_bit(u32 bits) { return __builtin_ctz(bits); }
+LT_INLINE int bits_of(int value) { return value; }
 LT_INLINE int bits_of(float value) { return same_bits<int>(value); }
 LT_INLINE i64 bits_of(double value) { return same_bits<i64>(value); }
 LT_INLINE float float_from(int bits) { return same_bits<float>(bits); }
@@ -109,13 +110,83 @@ constexpr int DOUBLE_MANTISSA_BITS = 52;
 
 LT_INLINE float power_of_two(int exponent) { return float_from((SINGLE_BIAS + exponent) << SINGLE_MANTISSA_BITS); }
 
+// For a choice between a new value and the one in place. Of a plain ?: the host's compiler makes a masked store, which
+// some processors take very long over.
+template <class T>
+LT_INLINE T blend(bool first, T a, T b) {
+#ifdef __CUDACC__
+  return first ? a : b;
+#else
+  typedef decltype(bits_of(a)) Bits;
+  const Bits mask = -Bits(first);
+  return same_bits<T>((bits_of(a) & mask) | (bits_of(b) & ~mask));
+#endif
+}
+
+#ifndef LT_WEAK_DOUBLES
+#if defined(__CUDA_ARCH__) && (__CUDA_ARCH__ % 100 != 0 || __CUDA_ARCH__ > 1000)
+#define LT_WEAK_DOUBLES 1
+#else
+#define LT_WEAK_DOUBLES 0
+#endif
+#endif
+
+template <class T>
+LT_INLINE bool is_less(T a, T b) {
+  return a < b;
+}
+
+#if LT_WEAK_DOUBLES
+
+// On all but the data-centre cards, to convert or compare one double takes as long as 64 operations on integers.
+// So these do it with integers, to the same bits. They are not for NaN, and `widen` not for infinity.
+constexpr int DROPPED_BITS = DOUBLE_MANTISSA_BITS - SINGLE_MANTISSA_BITS;
+constexpr i64 REBIAS = i64(DOUBLE_BIAS - SINGLE_BIAS) << DOUBLE_MANTISSA_BITS;
+constexpr i64 MAGNITUDE = 0x7FFFFFFFFFFFFFFFll;
+constexpr int SINGLE_MAGNITUDE = 0x7FFFFFFF;
+constexpr int LEAST_NORMAL = 1 << SINGLE_MANTISSA_BITS;
+
+LT_INLINE i64 rank_of(double value) { return bits_of(value) < 0 ? -(bits_of(value) & MAGNITUDE) : bits_of(value); }
+LT_INLINE bool is_less(double a, double b) { return rank_of(a) < rank_of(b); }
+
+LT_INLINE float narrow(double value) {
+  constexpr i64 INFINITE = 0x7F800000;
+  const i64 rebiased = (bits_of(value) & MAGNITUDE) - REBIAS;
+  const i64 to_even = (1 << (DROPPED_BITS - 1)) - 1 + (rebiased >> DROPPED_BITS & 1);
+  const i64 rounded = (rebiased + to_even) >> DROPPED_BITS;
+  const int magnitude = int(rounded < LEAST_NORMAL ? 0 : rounded > INFINITE ? INFINITE : rounded);
+  return float_from(magnitude | (int(bits_of(value) >> 32) & ~SINGLE_MAGNITUDE));
+}
+
+LT_INLINE double widen(float value) {
+  const int magnitude = bits_of(value) & SINGLE_MAGNITUDE;
+  const i64 wide = magnitude < LEAST_NORMAL ? 0 : (i64(magnitude) << DROPPED_BITS) + REBIAS;
+  return double_from(int(wide), int(wide >> 32) | (bits_of(value) & ~SINGLE_MAGNITUDE));
+}
+
+#else
+
+LT_INLINE float narrow(double value) {
+#ifdef __CUDACC__
+  float single;  // a cast would also flush a tiny result, with two more instructions; its first use does that anyway
+  asm("cvt.rn.f32.f64 %0, %1;" : "=f"(single) : "d"(value));
+  return single;
+#else
+  return float(value);
+#endif
+}
+
+LT_INLINE double widen(float value) { return value; }
+
+#endif
+
 // Unlike fmin and fmax, these are one instruction.
 template <class T>
 LT_INLINE T lesser(T a, T b) {
-  return a < b ? a : b;
+  return is_less(a, b) ? a : b;
 }
 
 template <class T>
 LT_INLINE T greater(T a, T b) {
-  return a > b ? a : b;
+  return is_less(b, a) ? a : b;
 }

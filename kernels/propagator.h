@@ -30,7 +30,7 @@ LT_INLINE Relaxation relax(float duration, float rate) {
 }
 
 // The mean of the fluctuation u over the sub-step.
-LT_INLINE Vec mean_fluctuation(Relaxation r, Vec u, VecF drift) { return double(r.kept) * u + widen(r.lag * drift); }
+LT_INLINE Vec mean_fluctuation(Relaxation r, Vec u, VecF drift) { return widen(r.kept) * u + widen(r.lag * drift); }
 
 // Of one component, or of three.
 template <class Single>

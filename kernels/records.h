@@ -16,7 +16,10 @@ struct InMemory {
 
   LT_INLINE int operator[](int k) const {
 #ifdef __CUDACC__
-    const int4 four = __ldg((const int4*)record + k / 4);
+    int4 four;  // of __ldg the compiler keeps only the words that are used, and loads them one by one
+    asm("ld.global.nc.v4.s32 {%0, %1, %2, %3}, [%4];"
+        : "=r"(four.x), "=r"(four.y), "=r"(four.z), "=r"(four.w)
+        : "l"((const int4*)record + k / 4));
     return k % 4 == 0 ? four.x : k % 4 == 1 ? four.y : k % 4 == 2 ? four.z : four.w;
 #else
     int word;

@@ -19,7 +19,7 @@ struct Hits {
   Exit behind;     // the last exit before it
   double entry;    // the first entry after it
   bool any_face;   // was near enough to be tested
-  bool in_kernel;  // the segment ends behind the planes of all faces
+  bool in_kernel;  // the segment ends behind the planes of all faces that were not
 };
 
 struct Line {
@@ -31,10 +31,12 @@ LT_INLINE Line make_line(Vec start, Vec d) {
   return {start, d, right, cross(d, right)};
 }
 
+LT_INLINE double fused_dot(Vec a, Vec b) { return madd(a.x, b.x, madd(a.y, b.y, a.z * b.z)); }
+
 // A point as seen along the line, and its depth.
 LT_INLINE Vec project(const Line& line, const double* point) {
   const Vec arm = fetch_vector(point) - line.start;
-  return {dot(arm, line.right), dot(arm, line.up), dot(arm, line.segment)};
+  return {dot(arm, line.right), dot(arm, line.up), fused_dot(arm, line.segment)};
 }
 
 LT_INLINE const double* corner_point(const Parameters& p, int corner) {
@@ -58,15 +60,15 @@ LT_INLINE void test_fan(const Parameters& p, const Line& line, const Face& face,
   Vec end = project(line, corner_point(p, first));
   Exit ahead = {NEVER, fetch(p.sides[side].link), 0};
   Exit behind = ahead;
+  double b = edge(end, center);
   double entry = NEVER;
   double depth = 0;  // how much of the line lies between the crossings
   int balance = 0;   // crossings one way, less those the other way
   LT_KEEP_LOOP for (int corner = last; corner >= first; --corner) {
     const Vec start = project(line, corner_point(p, corner));
     const double a = edge(start, end);
-    const double b = edge(end, center);
     const double c = edge(center, start);
-    const int facing = (lesser(a, lesser(b, c)) >= 0) - (greater(a, greater(b, c)) <= 0);
+    const int facing = is_less(0., greater(a, greater(b, c))) - is_less(lesser(a, lesser(b, c)), 0.);
     if (facing != 0) {
       const double t = (a * center.z + b * start.z + c * end.z) / ((a + b + c) * dot(line.segment, line.segment));
       const bool enters = (facing > 0) == (fetch(p.sides[side].face) & 1);
@@ -81,6 +83,7 @@ LT_INLINE void test_fan(const Parameters& p, const Line& line, const Face& face,
       }
     }
     end = start;
+    b = -c;
   }
   // Outside a concave face its triangles overlap, and cancel.
   if (balance == 0 && fetch(face.slope) == FOLDED && fabs(depth) <= thin) return;
@@ -89,29 +92,36 @@ LT_INLINE void test_fan(const Parameters& p, const Line& line, const Face& face,
   hits.entry = lesser(hits.entry, entry);
 }
 
+// Whether the segment may leave through a face before the fraction `limit`. `length` is the sum of its components'
+// sizes.
+LT_INLINE bool may_leave_by(const Parameters& p, int side, const Line& line, double length, double limit, Hits& hits) {
+  const int code = fetch(p.sides[side].face);
+  const Face& face = p.faces[code >> 1];
+  const Vec normal = double(1 - 2 * (code & 1)) * fetch_vector(face.normal);
+  const double from = fused_dot(normal, line.start - fetch_vector(face.center));
+  const double rate = fused_dot(normal, line.segment);
+  const double to = madd(lesser(limit, hits.ahead.fraction), rate, from);
+  const double slab = widen(fetch(face.warp)) + p.tolerance;
+  const bool stays_behind = is_less(greater(from, to), -slab);
+  const bool stays_beyond = is_less(slab, lesser(from, to));
+  const bool heads_inward = is_less(rate, -widen(fetch(face.slope)) * length);
+  const bool may_leave = !(stays_behind | stays_beyond | heads_inward);
+  hits.in_kernel &= may_leave | is_less(from + rate, -slab);
+  return may_leave;
+}
+
 // Tests every face; or, if `selective`, those that the segment may leave through before the fraction `limit`.
 LT_INLINE Hits test_faces(const Parameters& p, int cell, const Line& line, bool selective, double limit) {
   Hits hits = {{NEVER, NO_LINK, 0}, {NEVER, NO_LINK, 0}, NEVER, false, true};
   const double length = fabs(line.segment.x) + fabs(line.segment.y) + fabs(line.segment.z);
-  const float thin = THIN_FOLD * fetch(p.cells[cell].size) / length;
+  const float thin = float(THIN_FOLD) * fetch(p.cells[cell].size) / narrow(length);
   const int stop = fetch(p.first_side[cell + 1]);
   LT_KEEP_LOOP for (int side = fetch(p.first_side[cell]); side < stop; ++side) {
-    const int code = fetch(p.sides[side].face);
-    const Face& face = p.faces[code >> 1];
-    if (selective) {
-      const Vec normal = double(1 - 2 * (code & 1)) * fetch_vector(face.normal);
-      const double from = dot(normal, line.start - fetch_vector(face.center));
-      const double rate = dot(normal, line.segment);
-      const double to = from + lesser(limit, hits.ahead.fraction) * rate;
-      const double slab = fetch(face.warp) + p.tolerance;
-      hits.in_kernel &= from + rate < -slab;
-      const bool stays_behind = greater(from, to) < -slab;
-      const bool stays_beyond = lesser(from, to) > slab;
-      const bool heads_inward = rate < -fetch(face.slope) * length;
-      if (stays_behind | stays_beyond | heads_inward) continue;
-    }
+    // A loop of its own, so that a warp's lanes then test their fans together. It ends at the last side.
+    LT_KEEP_LOOP while (selective && side < stop && !may_leave_by(p, side, line, length, limit, hits))++ side;
+    if (side == stop) break;
     hits.any_face = true;
-    test_fan(p, line, face, side, thin, hits);
+    test_fan(p, line, p.faces[fetch(p.sides[side].face) >> 1], side, thin, hits);
   }
   return hits;
 }
@@ -135,9 +145,10 @@ struct Search {
 
 LT_INLINE bool leaves(Exit exit, double length, double slack) { return (1 - exit.fraction) * length > slack; }
 
-// From a few faces: only the two plain cases.
+// From a few faces: only the plain cases.
 LT_INLINE Search judge_some_faces(const Hits& hits, double length, double limit, double slack) {
-  if (!hits.any_face && hits.in_kernel) return {true, no_exit()};
+  const bool exits_later = 1 < hits.ahead.fraction && hits.ahead.fraction < hits.entry && hits.behind.fraction == NEVER;
+  if (hits.in_kernel && (!hits.any_face || exits_later)) return {true, no_exit()};
   const bool plain_exit = hits.ahead.fraction <= limit && hits.behind.fraction == NEVER;
   return {plain_exit && leaves(hits.ahead, length, slack), hits.ahead};
 }

@@ -75,9 +75,9 @@ LT_INLINE void take_mean_from_middle(const Parameters& p, Lanes& s, int i, const
   const VecR first_offset = s.offset[i];
   VecR offset = first_offset;
   LT_UNROLL for (int k = 0; k < (LT_DEGREE == 2 ? CURVED_TRIES : SLOPED_TRIES); ++k) {
-    const VecR segment = first_segment + Real(carry) * (offset - first_offset);
+    const VecR segment = first_segment + convert<Real>(carry) * (offset - first_offset);
     const Real half = 0.5f * share_inside(r.cell, convert<float>(start), convert<float>(segment), s.mode[i] == UNSPLIT);
-    offset = offset_at(p, r, start + half * segment, s.clock[i], half * Real(s.span[i]));
+    offset = offset_at(p, r, start + half * segment, s.clock[i], half * convert<Real>(s.span[i]));
   }
   s.offset.set(i, offset);
   s.target.set(i, s.target[i] + carry * (convert<double>(offset) - convert<double>(first_offset)));

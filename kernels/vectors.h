@@ -47,6 +47,11 @@ LT_INLINE Vector<T> choose(bool first, Vector<T> a, Vector<T> b) {
 }
 
 template <class T>
+LT_INLINE Vector<T> blend(bool first, Vector<T> a, Vector<T> b) {
+  return {blend(first, a.x, b.x), blend(first, a.y, b.y), blend(first, a.z, b.z)};
+}
+
+template <class T>
 LT_INLINE Vector<T> vector_at(const T* values) {
   return {values[0], values[1], values[2]};
 }
@@ -62,14 +67,21 @@ LT_INLINE T component(Vector<T> a, int k) {
 }
 
 template <class To, class From>
+LT_INLINE To convert(From a) {
+  if constexpr (sizeof(To) < sizeof(From)) return narrow(a);
+  if constexpr (sizeof(To) > sizeof(From)) return widen(a);
+  return a;
+}
+
+template <class To, class From>
 LT_INLINE Vector<To> convert(Vector<From> a) {
-  return {To(a.x), To(a.y), To(a.z)};
+  return {convert<To>(a.x), convert<To>(a.y), convert<To>(a.z)};
 }
 
 LT_INLINE double norm(Vec a) { return sqrt(dot(a, a)); }
 LT_INLINE Vec unit(Vec a) { return (1 / greater(norm(a), TINY)) * a; }
-LT_INLINE Vec widen(VecF a) { return {a.x, a.y, a.z}; }
-LT_INLINE VecF narrow(Vec a) { return {float(a.x), float(a.y), float(a.z)}; }
+LT_INLINE Vec widen(VecF a) { return convert<double>(a); }
+LT_INLINE VecF narrow(Vec a) { return convert<float>(a); }
 
 // The matrix is stored by rows.
 LT_INLINE Vec transform(const double* matrix, Vec a) {

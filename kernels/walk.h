@@ -64,6 +64,7 @@ LT_INLINE void load(const Parameters& p, const Particles& particles, Lanes& s, i
     s.window_start[i] = s.clock[i];
     s.nearest[i] = NEVER;
     s.fruitless_hops[i] = 0;
+    s.substeps[i] = 0;
     particles.paused[index] = 0;
   }
   if constexpr (LT_TALLY != TALLY_NONE) {
@@ -111,21 +112,21 @@ LT_INLINE void open_window(const Parameters& p, Lanes& s, int i) {
   const double step = rint((clock - p.origin) * (1 / p.dt));
   const double near = p.origin + step * p.dt;
   const double next = p.origin + (step + 1) * p.dt;
-  double end = lesser(near > clock ? near : next, p.until);
-  if constexpr (WINDOWS) end = lesser(end, after(clock, s.window[i]));
+  double end = lesser(is_less(clock, near) ? near : next, p.until);
+  if constexpr (WINDOWS) end = lesser(end, after(clock, widen(s.window[i])));
   LT_ASSERT(!opens || end > clock);
-  s.window_start[i] = opens ? clock : s.window_start[i];
-  s.window_end[i] = opens ? end : s.window_end[i];
-  s.partner.set(i, choose(opens, s.position[i], s.partner[i]));
-  s.substeps[i] = opens ? 0 : s.substeps[i];
-  s.stalls[i] = opens ? 0 : s.stalls[i];
-  s.mode[i] = opens ? (SINGLE_STEP ? UNSPLIT : WALKING) : s.mode[i];
+  s.window_start[i] = blend(opens, clock, s.window_start[i]);
+  s.window_end[i] = blend(opens, end, s.window_end[i]);
+  s.partner.set(i, blend(opens, s.position[i], s.partner[i]));
+  s.substeps[i] = blend(opens, 0, s.substeps[i]);
+  s.stalls[i] = blend(opens, 0, s.stalls[i]);
+  s.mode[i] = blend<int>(opens, SINGLE_STEP ? UNSPLIT : WALKING, s.mode[i]);
 }
 
 LT_INLINE void set_noise(const Parameters& p, Lanes& s, int i, Noise noise) {
   if constexpr (LT_FLAT && !LT_INERTIAL && !LT_ANISOTROPIC) {
-    noise.velocity = narrow(in_plane(p, widen(noise.velocity)));
-    noise.position = narrow(in_plane(p, widen(noise.position)));
+    noise.velocity = in_plane(p, noise.velocity);
+    noise.position = in_plane(p, noise.position);
   }
   s.velocity_noise.set(i, noise.velocity);
   s.position_noise.set(i, noise.position);
@@ -146,7 +147,7 @@ LT_INLINE double span_of(const Parameters& p, const Lanes& s, int i, const Recor
   if constexpr (LT_INERTIAL) {
     longest = lesser(longest, float(INERTIAL_REACH) / greater(reach_of(r.cell, narrow(mean_of(s, i))), TINY_SINGLE));
   }
-  return lesser(left, at_least_a_tick(s.clock[i], longest));
+  return lesser(left, at_least_a_tick(s.clock[i], widen(longest)));
 }
 
 // The partner heads for the particle's mean position at the end of the span. The anticipating
@@ -158,7 +159,7 @@ LT_INLINE void aim(const Parameters& p, Lanes& s, int i, const Records<Record>& 
   if constexpr (LT_INERTIAL) measure_drag(p, s, i);
   if constexpr (LT_INERTIAL && WINDOWS) {
     const float window = inertial_window(p, s, i, float_in(r.cell, LT_WORD(Cell, size)));
-    s.window_end[i] = lesser(s.window_end[i], after(s.clock[i], window));
+    s.window_end[i] = lesser(s.window_end[i], after(s.clock[i], widen(window)));
   }
   s.span[i] = span_of(p, s, i, r);
   freeze(p, s, i, r, s.span[i]);
@@ -178,10 +179,13 @@ LT_INLINE void exit_by_planes(Lanes& s, int i, Record cell) {
   const float slide = SINGLE_STEP ? 1.f : float(MOST_SLIDE) / greater(verdict.reach, float(MOST_SLIDE));
   s.target.set(i, choose(searches, to, s.partner[i]));
   // The triangle test keeps the count of a final track's fruitless hops, so it must see them all, and every face.
-  const int fruitless = (s.mode[i] == TRACKING) & ((verdict.clear ? verdict.fraction : verdict.through) == 0);
+  // The first hop is let off: it is fruitless whenever a particle leaves the mesh, and one hop makes no circle.
+  const int is_let_off = verdict.clear & lesser(s.substeps[i], 1);
+  const float gain = verdict.clear ? verdict.fraction : verdict.through;
+  const int fruitless = (s.mode[i] == TRACKING) & (gain == 0) & ~is_let_off;
   s.clear[i] = searches ? verdict.clear & ~fruitless : 1;
   s.link[i] = searches ? verdict.link : NO_LINK;
-  s.fraction[i] = searches ? verdict.fraction : slide;
+  s.fraction[i] = widen(searches ? verdict.fraction : slide);
   s.through[i] = greater(verdict.through, float(fruitless));
   s.reach[i] = verdict.reach;
   s.corner[i] = NO_CORNER;
@@ -254,14 +258,15 @@ LT_INLINE void advance(const Parameters& p, Lanes& s, int i, const Records<Recor
     set_push(p, s, i, r, middle, 0.5 * h, in_plane(p, inertial_step<false, true>(p, s, i, h).mean_velocity));
   }
   move<true, true>(p, s, i, h);
-  const double clock = h < s.window_end[i] - s.clock[i] ? lesser(s.clock[i] + h, s.window_end[i]) : s.window_end[i];
-  s.clock[i] = counted ? clock : s.clock[i];
+  const double clock =
+      is_less(h, s.window_end[i] - s.clock[i]) ? lesser(s.clock[i] + h, s.window_end[i]) : s.window_end[i];
+  s.clock[i] = blend(counted, clock, s.clock[i]);
   s.draws[i] += counted;
   s.substeps[i] += counted;
   const float shortest = LT_INERTIAL ? p.ringing : float(NEGLIGIBLE);
-  const int stalled = counted & (float(s.fraction[i]) * s.reach[i] < shortest) & (s.link[i] != NO_LINK);
+  const int stalled = counted & (narrow(s.fraction[i]) * s.reach[i] < shortest) & (s.link[i] != NO_LINK);
   s.stalls[i] = stalled ? s.stalls[i] + 1 : 0;
-  s.slide_time[i] = float(SLIDE) * float(s.span[i]) / greater(s.reach[i], TINY_SINGLE);
+  s.slide_time[i] = float(SLIDE) * narrow(s.span[i]) / greater(s.reach[i], TINY_SINGLE);
   thaw(p, s, i, r);
 }
 
@@ -284,12 +289,13 @@ LT_INLINE void enter(Lanes& s, int i) { s.cell[i] = s.link[i] >= 0 ? s.link[i] :
 // Where two cells flow into each other the partner would cross for ever in no time. After a few
 // such stalls the particle takes a short sub-step unsplit, and so slides along.
 LT_INLINE void shorten_window(Lanes& s, int i) {
-  const double unsplit_end = after(s.clock[i], s.slide_time[i]);
+  const double unsplit_end = after(s.clock[i], widen(s.slide_time[i]));
   double end = lesser(s.window_end[i], s.stalls[i] >= STALLS_IN_A_ROW ? unsplit_end : NEVER);
-  if constexpr (WINDOWS) end = lesser(end, s.window_start[i] + s.window[i]);
+  if constexpr (WINDOWS) end = lesser(end, s.window_start[i] + widen(s.window[i]));
   s.window_end[i] = greater(end, s.clock[i]);
-  s.nearest[i] = takes_time(s, i) ? NEVER : s.nearest[i];
-  s.fruitless_hops[i] = takes_time(s, i) ? 0 : s.fruitless_hops[i];
+  s.nearest[i] = blend(takes_time(s, i), NEVER, s.nearest[i]);
+  s.fruitless_hops[i] = blend(takes_time(s, i), 0, s.fruitless_hops[i]);
+  s.substeps[i] *= takes_time(s, i);
 }
 
 // A window that is over gives way to its final track, and a track that found no exit is done.
@@ -298,7 +304,7 @@ LT_INLINE void review_window(Lanes& s, int i) {
   const int moved = takes_time(s, i);
   const int stalled = s.stalls[i] >= STALLS_IN_A_ROW;
   const int closes =
-      moved & ((s.clock[i] >= s.window_end[i]) | (s.substeps[i] >= LONGEST_WINDOW) | (s.mode[i] == UNSPLIT));
+      moved & (!is_less(s.clock[i], s.window_end[i]) | (s.substeps[i] >= LONGEST_WINDOW) | (s.mode[i] == UNSPLIT));
   const int arrived = (s.mode[i] == TRACKING) & (s.link[i] == NO_LINK);
   static_assert(WALKING == 0 && UNSPLIT == 1 && RESTING == TRACKING + 1, "the next line counts on this order");
   s.mode[i] = greater(closes * TRACKING, moved ? stalled : s.mode[i] + arrived);
@@ -315,8 +321,8 @@ LT_INLINE void review_track(Lanes& s, int i, Record cell) {
 // Whether the particle is done with this launch, in which it has had this many turns. A track pauses only after a
 // plain gain, when its count of fruitless hops would start again anyway: so a pause changes no bit.
 LT_INLINE bool stops(const Parameters& p, const Lanes& s, int i, int turns) {
-  const bool rests = (s.mode[i] == RESTING) & ((s.clock[i] >= p.until) | (turns >= p.budget));
-  const bool gained = !is_negligible(s, i) & (s.fruitless_hops[i] < FREE_HOPS);
+  const bool rests = (s.mode[i] == RESTING) & (!is_less(s.clock[i], p.until) | (turns >= p.budget));
+  const bool gained = !is_negligible(s, i) & (s.fruitless_hops[i] < FREE_HOPS) & (s.substeps[i] == 0);
   const bool pauses = (s.mode[i] == TRACKING) & (turns >= p.budget + GRACE) & gained;
   return (s.mode[i] == GONE) | rests | pauses;
 }

@@ -156,9 +156,11 @@ LARGE_CHANGE = 0.1  # of the speed: a repair may make one in no more than
 RESOLVED = 0.5  # of the wall cell's speed: a profile that points nearer than this to the wall's velocity reaches it
 NO_FLUX = 1e-6  # of the speed: what six digits in a file leave of a flux that is zero
 KINK = 0.9  # the cosine above which two walls of a cell are facets of one; tangent to both, the flow would stop
+WRAPPING = 0.05  # in the cell's frame: a wall that reaches this far beyond another's plane meets it at an outer edge
 # The weights of the rows of a cell's fit, in their order of precedence. Slopes have 1.
 EXACT_WEIGHT = 3e3  # walls and the divergence: what is left of them is near single precision
 FLUX_WEIGHT = 10.0
+WRAPPED_WEIGHT = 0.1  # of the usual ones: no polynomial turns round an outer edge, and one that tries flows backward
 CURVATURE_WEIGHT = 1.0  # of the normal velocity along a face, which both sides take as zero
 SMALL_SLOPE = 1e-3  # of a change to a term: settles what the faces leave open
 SMALL_CURVATURE = 1e-2

@@ -348,6 +348,7 @@ class Features:
     anisotropic: bool = False
     recording: bool = False  # some particles' paths
     degree: int = 1  # of the mean velocity inside a cell
+    slots: int = SLOTS  # of a cell's record that any cell uses
 
     def particle_fields(self) -> dict[str, tuple[str, int]]:
         """NumPy type and width of each array that a particle has in this run."""

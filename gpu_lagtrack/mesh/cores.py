@@ -10,6 +10,7 @@ from .polyhedra import Polyhedra
 
 SINGLE_PRECISION = 1e-6  # covers the rounding of a plane test, relative to the cell's extent
 MILD_WARP = 1e-2  # in half-widths: beyond this a crossing is placed on the triangle, not the plane
+FEWEST_SLOTS = 4
 PLANES = ("nx", "ny", "nz")
 SKEW = np.array([SKEW_X, SKEW_Y, SKEW_Z])
 
@@ -107,6 +108,14 @@ def plane_values(cells: Array, vectors: Array) -> Array:
     return madd(cells["nx"], x, madd(cells["ny"], y, cells["nz"] * z))
 
 
+def used_slots(cells: Array) -> int:
+    """4, 6 or 8: as for tetrahedra or quadrilaterals, for hexahedra, and for all else."""
+    for count in range(SLOTS, FEWEST_SLOTS, -2):
+        if any(cells[name][:, count - 2 : count].any() for name in PLANES):
+            return count
+    return FEWEST_SLOTS
+
+
 def without_directions(cells: Array, free: Array) -> Array:
     """A copy of the records without the planes across which nothing moves."""
     copy = aligned_zeros(len(cells), CELL.dtype)
@@ -114,8 +123,10 @@ def without_directions(cells: Array, free: Array) -> Array:
     planes = np.stack([cells[name] for name in PLANES], axis=2)
     length = norm(planes)
     kept = norm(planes @ free.astype(np.float32)) > 1e-5 * length
+    order = np.argsort(~kept, axis=1, kind="stable")  # the kernels skip the slots at the end that no cell uses
     for name in *PLANES, "thickness":
-        copy[name] *= kept
+        copy[name] = np.take_along_axis(cells[name] * kept, order, axis=1)
+    copy["link"] = np.take_along_axis(cells["link"], order, axis=1)
     sharpest = (length * kept).max(axis=1)
     copy["size"] = np.where(sharpest > 0, 2 / np.where(sharpest > 0, sharpest, 1), cells["size"])
     return copy

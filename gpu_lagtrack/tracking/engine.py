@@ -12,10 +12,11 @@ from ..backends.cpu import available_cores
 from ..backends.geometry import Geometry
 from ..base import checks
 from ..base.arrays import Array, norm, offsets_of, to_host
+from ..base.constants import SLOTS
 from ..base.job_layout import Place
 from ..base.layout import Counter, Kind, State
 from ..base.ranks import Team
-from ..mesh.cores import without_directions
+from ..mesh.cores import used_slots, without_directions
 from ..mesh.jumps import jump_records
 from ..problem.flow import Flow
 from ..problem.problem import Problem
@@ -38,6 +39,7 @@ from .tallies import TallyArrays, Units
 
 PATIENCE = 20_000  # fruitless hops before a particle is lost; a 0.01-degree corner takes as many
 SUBSTEPS_BETWEEN_SORTS = 400  # for each particle; a sort costs about as much as three
+SMALL_MESH = 5000  # cells: up to here all meshes share one kernel, so that trials do not wait for the compiler
 BYTES_PER_CELL = 800  # of the mesh and the flow on a device
 
 
@@ -54,7 +56,9 @@ class Engine:
         self.spheres = spheres = Spheres(problem, problem.inertia, self.boundaries, first) if problem.inertia else None
         features = features_of(problem, self.boundaries, first, spheres)
         paths = min(paths, sum(source.count for source in problem.sources)) * (problem.edition > 1)
-        features = dataclasses.replace(features, recording=paths > 0)
+        cells = without_directions(self.mesh.cells, self.boundaries.free) if features.flat else self.mesh.cells
+        slots = used_slots(cells) if len(cells) > SMALL_MESH else SLOTS
+        features = dataclasses.replace(features, recording=paths > 0, slots=slots)
         threads = threads or max(1, available_cores() // team.local_size)
         self.backend = backends.create(backend, features, threads, team.local_rank if team.size > 1 else None)
         self.bytes_per_particle = sum(array.nbytes for array in empty_block(self.backend, 1).values())
@@ -62,7 +66,6 @@ class Engine:
             self.check_memory("The mesh", BYTES_PER_CELL * self.mesh.n_cells, "Use a larger GPU, or backend='cpu'.")
 
         upload, shape = self.backend.upload, self.mesh.shape
-        cells = without_directions(self.mesh.cells, self.boundaries.free) if features.flat else self.mesh.cells
         builder = CoefficientBuilder(self.boundaries, problem, features, spheres, cells["size"], upload)
         self.frames = Frames(flow, first, builder, problem.start)
         self.geometry = Geometry(self.mesh, self.backend)

@@ -146,7 +146,9 @@ print(mock_gpu.counts["modules"], mock_gpu.counts["page-locked bytes"])
 
 
 def test_the_example_compiles_few_modules(mock, tmp_path):
-    case = (lt.example_path() / "case.toml").read_text().replace("2e5", "300").replace("[run]", '[run]\nbackend = "cuda"')
+    case = (
+        (lt.example_path() / "case.toml").read_text().replace("2e5", "300").replace("[run]", '[run]\nbackend = "cuda"')
+    )
     case = case.replace('"flow"', f'"{(lt.example_path() / "flow").as_posix()}"')
     (tmp_path / "case.toml").write_text(case + "plots = false")
     environment = os.environ | {"PYTHONPATH": str(ROOT / "tests")}

@@ -21,7 +21,8 @@ DEVICES = 2
 MEMORY = 4 * 10**9
 MOST_THREADS = 1024
 # By CUDA's numbers: threads in a block, shared memory, the warp, multiprocessors, their threads; compute capability.
-ATTRIBUTES = {1: MOST_THREADS, 8: 49152, 10: 32, 16: 1, 39: 2048, 75: 8, 76: 0}
+ATTRIBUTES = {1: MOST_THREADS, 8: 49152, 10: 32, 16: 1, 39: 2048, 75: 8}
+MINOR, MINORS = 76, (0, 9)  # of the compute capability: an A100 and an RTX 4090, for which the kernels differ
 NO_DEVICE = 100
 C_TYPES = {"intptr_t": ctypes.c_ssize_t, "size_t": ctypes.c_size_t, "unsigned int": ctypes.c_uint}
 GATE = ctypes.PYFUNCTYPE(ctypes.c_uint64, ctypes.POINTER(ctypes.c_uint64))
@@ -182,7 +183,9 @@ RUNTIME = {
     "setDevice": _set_device,
     "getDeviceCount": _device_count,
     "getDeviceProperties": lambda _: {"name": b"mock", "warpSize": 32},
-    "deviceGetAttribute": lambda attribute, _: ATTRIBUTES.get(attribute, 0),
+    "deviceGetAttribute": lambda attribute, device: (
+        MINORS[device] if attribute == MINOR else ATTRIBUTES.get(attribute, 0)
+    ),
     "deviceGetPCIBusId": str,
     "deviceCanAccessPeer": lambda *_: 0,
     "driverGetVersion": lambda: 13000,

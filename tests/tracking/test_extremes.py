@@ -75,7 +75,7 @@ def test_a_long_final_track_pauses_and_changes_no_bit(backend, monkeypatch):
     laps = 100.25 if backend == "numpy" else 3300.25
     with monkeypatch.context() as patience:
         patience.setattr(Backend, "budget", 10**6)
-        whole = long_track("cpu", laps)[1]()
+        whole = long_track("cpu" if backend == "cuda" else backend, laps)[1]()
     paused, run = long_track(backend, laps)
     stop_after(monkeypatch, paused, 1)
     with pytest.raises(KeyboardInterrupt):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Array, cross, dot, expand
+from ...base.arrays import Array, cross, dot, expand, norm
 from ...base.constants import OFF_OUTLINE
 from .context import Context
 
@@ -12,7 +12,7 @@ from .context import Context
 class Landing(NamedTuple):
     point: Array
     normal: Array
-    gauge: Array  # of the point before it was moved: 0 at the face's centre, and 1 on its outline
+    gauge: Array  # the least of any face, for the point before it was moved: 0 at its centre, and 1 on its outline
     cell: Array
 
 
@@ -27,11 +27,13 @@ def landing_of(p: Context, boundary: Array, points: Array) -> Landing:
     outward = cross(fan.end - fan.start, normal[fan.row])
     edge = dot(fan.start - fan.center, outward)
     np.maximum.at(gauge, fan.row, dot(arm[fan.row], outward) / np.where(edge > 0, edge, np.inf))
-    order = np.lexsort((gauge, row))
+    miss = np.where(gauge > 1, norm(arm) * (1 - 1 / np.maximum(gauge, 1)), gauge - 1)
+    order = np.lexsort((miss, row))
     found, nearest = np.unique(row[order], return_index=True)
     best, count = order[nearest], len(points)
     landing = Landing(points.copy(), points.copy(), np.full(count, np.inf), np.zeros(count, np.int32))
     landing.point[found] = center[best] + (1 / np.maximum(gauge[best] * OFF_OUTLINE, 1))[:, None] * arm[best]
-    landing.normal[found], landing.gauge[found] = normal[best], gauge[best]
+    landing.normal[found] = normal[best]
+    np.minimum.at(landing.gauge, row, gauge)
     landing.cell[found] = p.facing["cell"][place[best]]
     return landing

@@ -4,11 +4,12 @@ import numpy as np
 
 from ...base import constants as c
 from ...base.arrays import Array, dot, norm
-from ...base.float32 import single
+from ...base.float32 import polynomial, single
 from .context import Context, Swarm
 from .drag import drag_factor
 from .flow import fluid_velocity, follows_mean, has_eddies
 from .inertia import Decay, agitate, couple, decay_of
+from .propagator import relaxation
 from .stress import principal
 
 
@@ -47,7 +48,10 @@ def inertial_window(p: Context, s: Swarm, i: Array) -> Array:
     error = np.abs(tau - stokes / s.settled_drag[i])
     nonlinear = error > c.LINEAR_DRAG * c.SLIP_TOLERANCE * tau
     nonlinear &= change * error > c.HARMLESS_DRAG * stray + c.HIDDEN_DRAG * hidden
-    linear = c.SLIP_TOLERANCE * tau * np.maximum(norm(slip), 1 / s.reynolds_per_speed[i]) / change
+    slip_change = np.maximum(
+        c.SLIP_TOLERANCE, 0.5 * np.sqrt(c.HIDDEN_DRAG * hidden / np.maximum(change * error, 1e-30))
+    )
+    linear = slip_change * tau * np.maximum(norm(slip), 1 / s.reynolds_per_speed[i]) / change
     window = np.where(nonlinear, np.minimum(window, linear), window)
     usual = 3 * c.USUAL_SLIP**2
     kept_up = [change * change < usual * sigma * sigma * unfollowed, change * change < usual * thermal]
@@ -62,20 +66,30 @@ def _drag_over(p: Context, s: Swarm, i: Array, h: Array) -> Array:
     return np.where(responses > 1, s.settled_drag[i], drag_factor(p, halfway * s.reynolds_per_speed[i]))
 
 
+@np.errstate(over="ignore")
+def _fall(p: Context, s: Swarm, i: Array) -> Array:
+    """The settling speed, in deviations of the eddies."""
+    spread = (s.local.sigma if p.features.well_mixed else s.local.spread)[i]
+    return np.asarray(
+        np.minimum(s.settling[i] / np.maximum(spread, 1e-30), c.MOST_FALL) * (spread > 0) * p.features.falling
+    )
+
+
+def _haste(fall: Array, weight: Array) -> Array:
+    return np.asarray(np.sqrt(1 + weight * c.CSANADY_BETA**2 * fall * fall))
+
+
 class _Step:
     """Arrays have the particles on their last axis, so that one component and three are treated alike."""
 
     def __init__(self, p: Context, s: Swarm, i: Array, h: Array, a: Decay) -> None:
         self.p, self.h, self.a, self.local, self.thermal = p, h, a, s.local[i], s.thermal[i].astype(np.float64)
-        spread = self.local.sigma if p.features.well_mixed else self.local.spread
-        with np.errstate(over="ignore"):
-            fall = np.minimum(s.settling[i] / np.maximum(spread, 1e-30), c.MOST_FALL)
-        self.fall = fall * (spread > 0) * p.features.falling
+        self.fall = _fall(p, s, i)
 
     def along(self, rate: Array, sigma: Array, weight: Array, start: Array, drift: Array, noise: Array | None) -> Array:
         """From the fluid seen and the velocity, to those and the mean velocity; all relative to the terminal one."""
         p, a, eddies = self.p, self.a, has_eddies(rate)
-        haste = np.sqrt(1 + weight * c.CSANADY_BETA**2 * self.fall * self.fall)
+        haste = _haste(self.fall, weight)
         strength = 1 if p.features.well_mixed else 1 + (haste - 1) / haste * (2 / (3 * p.c0))
         b = decay_of(self.h * ((rate * eddies).astype(np.float64) * haste))
         coupling, drift = couple(a, b), (eddies / haste * drift).astype(np.float64)
@@ -139,3 +153,26 @@ def inertial_step(
         lag_per_x = np.where(a.x < c.SHORT_DECAY, 0.5 - a.x / 6, a.lag * a.per_x)
         end[1:] += np.array([a.lag - 0.5 * a.lost, 0.5 * a.kept - lag_per_x])[..., None] * (s.ramp[i] * follows)
     return p.in_plane(end), a.lag - step.reach * ~follows[:, 0]
+
+
+def expected_step(p: Context, s: Swarm, i: Array, u: Array, h: Array) -> tuple[Array, Array]:
+    """The mean velocity and the carry of a step without noise in isotropic turbulence, in single precision."""
+    drag, rate, fall = _drag_over(p, s, i, h), s.local.rate[i], _fall(p, s, i)
+    x, lost, kept, lag = relaxation(h * (1 / s.stokes[i]), drag)
+
+    def by_eddies(weight: float) -> tuple[Array, Array]:
+        haste, eddies = _haste(fall, single(weight)), has_eddies(rate)
+        eddy_x, eddy_lost, eddy_kept, _ = relaxation(h, rate * eddies * haste)
+        gap = np.abs(x - eddy_x)
+        series = (1 - np.minimum(lost, eddy_lost)) * polynomial(np.minimum(gap, 1), 1, -1 / 2, 1 / 6, -1 / 24)
+        g = np.where(gap < c.NARROW_GAP, series, np.abs(lost - eddy_lost) / np.maximum(gap, c.NARROW_GAP))
+        share = x / np.maximum(x, eddy_x).clip(1e-30) * (np.where(x < eddy_x, kept, eddy_kept) - g)
+        return share[:, None] * single(u) + ((lag - share) * (eddies / haste))[:, None] * s.local.drift[i], share
+
+    change, share = by_eddies(c.CSANADY_ACROSS)
+    if p.features.falling:
+        change = change + dot(by_eddies(1)[0] - change, single(p.down))[:, None] * single(p.down)
+    settling = (single(s.stokes[i]) / drag)[:, None] * single(p.gravity + s.push[i])
+    to_terminal = single(s.local.mean[i] + s.offset[i] - s.velocity[i]) + settling
+    velocity = s.velocity[i] + (change + lag[:, None] * to_terminal)
+    return p.in_plane(velocity), lag - share * ~follows_mean(p, rate)[:, 0]

@@ -108,7 +108,10 @@ def move(p: Context, s: Swarm, i: Array, h: Array, noise: Array | None, commit: 
     if p.features.pushed and commit:  # again, for the middle of the sub-step
         middle = s.partner[i] + (0.5 * s.fraction[i, None]) * (s.target[i] - s.partner[i])
         forces.set_push(p, s, i, middle, 0.5 * h, droplet.inertial_step(p, s, i, u, h, None, True)[0][2])
-    if p.features.inertial:
+    if p.features.inertial and not p.features.anisotropic and noise is None:
+        average, share = droplet.expected_step(p, s, i, u, h)
+        displacement, carry = h[:, None] * average, h * share
+    elif p.features.inertial:
         (u, velocity, average), share = droplet.inertial_step(p, s, i, u, h, noise, commit)
         displacement, carry = h[:, None] * average, h * share
         if commit:
@@ -230,7 +233,7 @@ def hop(p: Context, s: Swarm, i: Array) -> None:
         s.target[i] = s.position[i]
         find_exit(p, s, i)
         move_partner(s, i)
-        s.mode[i[s.link[i] == NO_LINK]] = Mode.RESTING
+        s.mode[i[s.link[i] == NO_LINK]], s.substeps[i] = Mode.RESTING, 0
         cross(p, s, i)
 
 
@@ -267,7 +270,7 @@ def find_exit(p: Context, s: Swarm, i: Array) -> None:
 def exit_by_faces(p: Context, s: Swarm, i: Array) -> None:
     clear, s.link[i], s.fraction[i], s.reach[i] = crossing.by_planes(p, s.cell[i], s.partner[i], s.target[i])
     s.corner[i] = -1
-    i = i[~clear | ((s.mode[i] == Mode.TRACKING) & (s.fraction[i] == 0))]  # fruitless hops are counted below
+    i = i[~clear | ((s.mode[i] == Mode.TRACKING) & (s.fraction[i] == 0) & (s.substeps[i] == 0))]  # counted below
     if not len(i):
         return
     record, start, tracking = p.cells[s.cell[i]], s.partner[i], s.mode[i] == Mode.TRACKING

@@ -9,7 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.arrays import Array, chunks, cross, dot, norm, outer, rotate, sum_by, unit
-from ...base.constants import CURVATURE_WEIGHT, EXACT_WEIGHT, FLUX_WEIGHT, KINK, SMALL_CURVATURE, SMALL_SLOPE
+from ...base.constants import (
+    CURVATURE_WEIGHT,
+    EXACT_WEIGHT,
+    FLUX_WEIGHT,
+    KINK,
+    SMALL_CURVATURE,
+    SMALL_SLOPE,
+    WRAPPED_WEIGHT,
+    WRAPPING,
+)
 from .faces import FaceFlow
 from .stencil import Stencil
 
@@ -97,7 +106,9 @@ class Fit:
         n, count, per_side, width = terms.shape
         weights = np.ones((n, count, per_side))
         weights[..., 0], weights[..., 3:] = FLUX_WEIGHT, CURVATURE_WEIGHT
-        weights[sides.plain_walls(self.closed[sides.face])] = EXACT_WEIGHT
+        plain, wrapped = sides.walls(self.closed[sides.face])
+        weights[plain] = EXACT_WEIGHT
+        weights[wrapped] *= WRAPPED_WEIGHT
         weights *= np.sqrt(sides.area)[..., None]
         rows = terms * weights[..., None]  # each times the side's normal
         wanted = np.zeros((n, count, per_side))
@@ -159,14 +170,19 @@ class _Sides:
         total = np.maximum(sum_by(fan.row, area, self.face.size), 1e-300)[:, None, None]
         return np.asarray(sum_by(fan.row, moments, self.face.size) / total).reshape(*self.face.shape, 3, 3)
 
-    def plain_walls(self, closed: Array) -> Array:
-        """The closed sides, but for those that meet another at a slight kink or step."""
-        plain, cells = closed.copy(), np.flatnonzero(closed.sum(axis=1) > 1)
-        normal = self.normal[cells]
-        height, cosine = dot(normal, self.arm[cells]), normal @ normal.transpose(0, 2, 1)
+    def walls(self, closed: Array) -> tuple[Array, Array]:
+        """The closed sides that are plain; and those that meet another at an outer edge, which the cell wraps.
+
+        The rest meet another at a slight kink or step.
+        """
+        plain, wrapped, cells = closed.copy(), np.zeros_like(closed), np.flatnonzero(closed.sum(axis=1) > 1)
+        normal, arm, pairs = self.normal[cells], self.arm[cells], closed[cells, None] & closed[cells, :, None]
+        height, cosine = dot(normal, arm), normal @ normal.transpose(0, 2, 1)
         coplanar = (cosine > 1 - 1e-12) & (np.abs(height[:, None] - height[..., None]) < 1e-6)
-        plain[cells] &= ~((cosine > KINK) & ~coplanar & closed[cells, None]).any(axis=2)
-        return plain
+        beyond = normal @ arm.transpose(0, 2, 1) - height[..., None] > WRAPPING
+        wrapped[cells] = (pairs & (cosine <= KINK) & beyond & beyond.transpose(0, 2, 1)).any(axis=2)
+        plain[cells] &= ~(pairs & (cosine > KINK) & ~coplanar).any(axis=2)
+        return plain & ~wrapped, wrapped
 
 
 def _squares(a: Array, b: Array) -> Array:

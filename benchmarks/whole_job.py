@@ -1,0 +1,150 @@
+"""What a run costs besides tracking: releases, many sources and probes, new flows, the start, and the host's share.
+
+Costs are in tracer sub-steps on the same mesh and one thread, timed in turns with them.
+"""
+
+import argparse
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import partial
+from unittest import mock
+
+import numpy as np
+from common import DATA, Rerun, header, outside_case, row, timed
+
+import gpu_lagtrack as lt
+from gpu_lagtrack.simulation import run_loop_of
+from gpu_lagtrack.tracking import engine, particle_blocks
+
+WIND = "windAroundBuildings"
+ROUNDS = 5
+SETTINGS = {"backend": "cpu", "threads": 1}
+
+
+def in_substeps(tracers: Rerun, seconds: Callable[[], float]) -> float:
+    return float(np.median([seconds() / tracers.substep_seconds(5.5, 1) for _ in range(ROUNDS)]))
+
+
+def releases() -> None:
+    flow, count, later = outside_case(WIND), 1_000_000, {"start": 1}
+    tracers = Rerun(flow, lt.VolumeSource(1e5), **SETTINGS)
+    sources = {
+        "a point": lt.PointSource((20, 90, 10), count, **later),
+        "a sphere": lt.SphereSource((20, 90, 10), 8, count, **later),
+        "a patch": lt.PatchSource("inlet", count, **later),
+        "the volume": lt.VolumeSource(count, **later),
+        "a box with 2% of fluid": lt.BoxSource((10, 70, -490), (60, 120, 10), count, **later),
+    }
+    for name, source in sources.items():
+        run = Rerun(flow, source, **SETTINGS)
+        cost = in_substeps(tracers, lambda run=run: timed(run_loop_of(run.rewind()).engine.release, 1) / count)
+        row(f"a release from {name}", f"{cost:.1f} sub-steps", "5", cost <= 5)
+
+
+def many() -> None:
+    flow, count = lt.read_flow(lt.example_path() / "flow"), 500_000
+    points = np.random.default_rng(0).uniform((-31, 0, 11), (-29, 2, 13), (10_000, 3))
+
+    def seconds(sources: int, probes: int) -> float:
+        stacks = [lt.PointSource(point, count // sources, rate=1, end=100) for point in points[:sources]]
+        tally = lt.Tally(probes={str(number): point for number, point in enumerate(points[:probes])})
+        return timed(lambda: lt.Simulation(flow, stacks, tally=tally, **SETTINGS).run(100, 20, every=20).results())
+
+    one, sources, probes = np.transpose([(seconds(1, 1), seconds(10_000, 1), seconds(1, 10_000)) for _ in range(3)])
+    for name, times in ("sources", sources), ("probes", probes):
+        ratio = np.median(times / one)
+        row(f"500,000 particles with 10,000 {name}, over one", f"{ratio:.2f}", "about 1", ratio < 1.25)
+
+
+def new_flows() -> None:
+    flow = outside_case(WIND)
+    for interpolation in "constant", "linear":
+        tracers = Rerun(flow, lt.VolumeSource(1e5), interpolation=interpolation, **SETTINGS)
+        sim = lt.Simulation(flow, [lt.VolumeSource(1)], interpolation=interpolation, **SETTINGS)
+        sim.set_flow(flow)
+        seconds = partial(timed, sim.set_flow, flow)
+        cost = in_substeps(tracers, seconds) / flow.mesh.n_cells
+        row(
+            f"`set_flow`, `{interpolation}`, with fluxes",
+            f"{cost:.1f} sub-steps a cell ({seconds():.2f} s)",
+            "3",
+            cost <= 3,
+        )
+
+
+START = f"""
+import gpu_lagtrack as lt
+lt.Simulation(lt.read_flow({str(DATA / "openfoam" / WIND)!r}), [lt.VolumeSource(1e5)], backend="cpu")
+"""
+
+
+def start() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        call = partial(subprocess.run, check=True, cwd=folder, env=os.environ | {"LAGTRACK_CACHE": folder})
+        first, *later = (timed(call, [sys.executable, "-c", START]) for _ in range(1 + ROUNDS))
+        again = np.median(later)
+        row(
+            "from the shell to tracking: first, and from the cache",
+            f"{first:.1f} s; {again:.1f} s",
+            "1.5 s",
+            again <= 1.5,
+        )
+
+        def processor_seconds(*arguments: object) -> float:
+            before = resource.getrusage(resource.RUSAGE_CHILDREN)
+            call([sys.executable, "-m", "gpu_lagtrack", *map(str, arguments)], capture_output=True)
+            after = resource.getrusage(resource.RUSAGE_CHILDREN)
+            return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+        processor_seconds("init", DATA / "openfoam" / WIND)
+        first, again = (processor_seconds("run", "case.toml", "--overwrite") for _ in range(2))
+        row("processor time of the case that `init` writes: first, and again", f"{first:.1f} s; {again:.1f} s")
+
+
+def budget(count: int = 10**8, block: int = 64) -> None:
+    """The cuda backend on the mock GPU, with as many blocks as ``count`` particles fill, but small ones.
+
+    The host does nothing for a single particle, so its time is that of the large run; and more, by the mock's own.
+    """
+    from gpu_kernel import RUNS, plume
+    from gpu_model import CARDS, Trace, mock_gpu
+
+    in_kernels, emulate, small = [], mock_gpu.runtime.run, count * block // particle_blocks.BLOCK_SIZE
+    ceilings = {name: Trace(*RUNS["the README's plume"], card).ceiling for name, card in CARDS.items()}
+    mock_gpu.plug_in()
+    flow = lt.read_flow(lt.example_path() / "flow")
+    with (
+        mock.patch.object(mock_gpu.runtime, "run", lambda *launch: in_kernels.append(timed(emulate, *launch))),
+        mock.patch.object(engine, "BLOCK_SIZE", block),
+        mock.patch.object(particle_blocks, "BLOCK_SIZE", block),
+    ):
+        plume(10).run(200, 20).results()  # compiles
+        sim = plume(small, change=lambda _: flow)
+        in_kernels.clear()
+        host = timed(lambda: sim.run(200, 20).results()) - sum(in_kernels)
+    for name, ceiling in ceilings.items():
+        kernel = sim.counts.substeps / small * count / ceiling
+        share = host / (host + kernel)
+        figure = (
+            f"host {host:.2f} s for {len(in_kernels)} launches, measured; kernel {kernel:.1f} s, modelled: {share:.0%}"
+        )
+        row(f"the README's plume of {count:.0e} particles, {name}", figure, "under 20%", share < 0.2)
+
+
+PARTS = {"releases": releases, "many": many, "set-flow": new_flows, "start": start, "budget": budget}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
+    header()
+    for part in parser.parse_args().only:
+        PARTS[part]()
+
+
+if __name__ == "__main__":
+    main()
