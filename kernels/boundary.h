@@ -71,7 +71,7 @@ LT_INLINE bool comes_to_rest(const Parameters& p, const Lanes& s, int i, Vec nor
 
 LT_INLINE void reflect_eddy(const Parameters& p, Lanes& s, int i, int kind, Vec normal, Vec offset) {
   Vec direction = normal;
-  if (kind == KIND_WALL_FUNCTION) {
+  if (!LT_WELL_MIXED && kind == KIND_WALL_FUNCTION) {
     direction = normal + (1 / sqrt(p.c0)) * unit(s.mean[i] - dot(s.mean[i], normal) * normal);
   }
   double approach = dot(fluid_velocity(s, i, offset), normal);
@@ -178,8 +178,9 @@ LT_RARE void meet_boundary(const Parameters& p, const Particles& particles, Lane
       s.window_end[i] = s.clock[i];  // only the real particle may leave: the partner merely closes the window
       return;
     }
-    if (kind == KIND_OPEN) return finish(p, particles, s, i, STATE_ESCAPED);
-    if (is_caught(p, particles, s, i, rule, normal, offset)) return finish(p, particles, s, i, STATE_DEPOSITED);
+    if (kind == KIND_OPEN || is_caught(p, particles, s, i, rule, normal, offset)) {
+      return finish(p, particles, s, i, kind == KIND_OPEN ? STATE_ESCAPED : STATE_DEPOSITED);
+    }
   }
   // One mark is enough, and a look costs less than an atomic addition.
   const i64 mark = p.bounces_at + fetch(p.boundary[boundary_of(s.link[i])].patch);

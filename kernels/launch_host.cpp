@@ -38,7 +38,7 @@ struct FlushDenormals {
 };
 
 // A statement about lane i as a stage, as a loop over all lanes, and as the set of lanes for which it holds.
-#define LT_LAMBDA(...) [&](int i) __attribute__((always_inline)) { __VA_ARGS__; }
+#define LT_LAMBDA(...) [&](int i) LT_LAMBDA_INLINE { __VA_ARGS__; }
 #define LT_EACH(...) each_lane(LT_LAMBDA(__VA_ARGS__))
 #define LT_WHERE(...) where(LT_LAMBDA(return __VA_ARGS__))
 
@@ -95,7 +95,7 @@ class Batch {
 
   template <bool heavy = false, class Stage>
   LT_INLINE void each_lane(Stage stage) {
-    each_group<heavy>(GROUP, [&](int first) __attribute__((always_inline)) {
+    each_group<heavy>(GROUP, [&](int first) LT_LAMBDA_INLINE {
 #ifndef __clang__
 #pragma GCC ivdep
 #endif

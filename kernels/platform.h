@@ -50,9 +50,13 @@ LT_INLINE double double_from(int low, int high) { return __hiloint2double(high, 
 
 #else
 
-#define LT_INLINE inline __attribute__((always_inline))
-#define LT_RARE inline __attribute__((noinline))
+#ifdef LT_QUICK_BUILD  // for tests, which spend more time in the compiler than in the kernels
+#define LT_LAMBDA_INLINE
+#else
 #define LT_LAMBDA_INLINE __attribute__((always_inline))
+#endif
+#define LT_INLINE inline LT_LAMBDA_INLINE
+#define LT_RARE inline __attribute__((noinline))
 #define LT_UNROLL _Pragma("GCC unroll 16")
 #define LT_KEEP_LOOP
 

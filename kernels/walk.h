@@ -109,7 +109,7 @@ LT_INLINE double after(double clock, double span) { return clock + at_least_a_ti
 LT_INLINE void open_window(const Parameters& p, Lanes& s, int i) {
   const bool opens = s.mode[i] == RESTING;
   const double clock = s.clock[i];
-  const double step = rint((clock - p.origin) * (1 / p.dt));
+  const double step = rint((clock - p.origin) * p.per_dt);
   const double near = p.origin + step * p.dt;
   const double next = p.origin + (step + 1) * p.dt;
   double end = lesser(is_less(clock, near) ? near : next, p.until);

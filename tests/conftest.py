@@ -26,8 +26,8 @@ IS_MOCKED = HAS_CUPY and sys.platform == "linux" and not mock_gpu.has_real_gpu()
 
 def pytest_configure(config):
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job would ignore Ctrl-C
-    if config.option.markexpr == "not full":  # these spend their time compiling, which -O1 halves
-        os.environ.setdefault("LAGTRACK_CXXFLAGS", "-O1")
+    if config.option.markexpr == "not full":  # these spend their time compiling
+        os.environ.setdefault("LAGTRACK_CXXFLAGS", "-O1 -DLT_QUICK_BUILD")
     if IS_MOCKED:
         mock_gpu.install()
 
@@ -50,7 +50,11 @@ def cupy(request):
     return importlib.import_module("cupy")
 
 
-@pytest.fixture(params=["cpu", "cuda", "numpy"])
+# The mock compiles and emulates each variant, which takes seconds. `tests/backends` has the few that are ordinary.
+CUDA = pytest.param("cuda", marks=[pytest.mark.full] * IS_MOCKED)
+
+
+@pytest.fixture(params=["cpu", CUDA, "numpy"])
 def backend(request):
     if request.param == "cuda":
         request.getfixturevalue("cupy")

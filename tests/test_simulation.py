@@ -189,6 +189,7 @@ def test_the_langevin_model_lags_behind_an_accelerating_flow(backend):
     np.testing.assert_allclose(sim.particles.position, [(1 - np.exp(-2), 0, 0)], atol=1e-6)
 
 
+@pytest.mark.full
 def test_the_unsteady_elbow_does_not_depend_on_the_step(data):
     series = lt.read_series(data / "openfoam/elbow")
     assert series.times.tolist() == [0, 2.5, 5, 7.5, 10]
@@ -319,7 +320,7 @@ def test_a_drop_that_is_thrown_against_the_flow_leaves(backend):
 
 
 def test_a_tracer_mixes_to_one_mass_fraction(backend):
-    mesh, count = lt.Mesh.box([0, 1], [0, 1], np.linspace(0, 1, 21)), 1000 if backend == "numpy" else 20_000
+    mesh, count = lt.Mesh.box([0, 1], [0, 1], np.linspace(0, 1, 21)), 20_000 if backend == "cpu" else 1000
     density = 1.2 / (1 + 3 * mesh.cell_centers[:, 2])
     sim = simulate(lt.Flow(mesh, 0, sigma=0.5, timescale=0.3, density=density), lt.VolumeSource(count), backend=backend)
     hot = (sim.run(8, 8).particles.cell >= 10).mean()

@@ -270,6 +270,7 @@ PARAMETERS = Struct(
     u64 seed
     double origin                    // steps end at origin + k * dt
     double dt
+    double per_dt
     double until
     double frame_start
     double frame_end

@@ -178,7 +178,7 @@ class Engine:
         while True:
             self.frames.seek(now)
             now = min(until, self.frames.leg_end)
-            steps = {"origin": origin, "dt": dt, "until": now}
+            steps = {"origin": origin, "dt": dt, "per_dt": 1 / dt, "until": now}
             self._run(self.store.blocks, steps)
             # Newcomers finish their first leg block by block, so memory follows the survivors.
             for block in self._newcomers(now):

@@ -67,7 +67,7 @@ def run(variant, backend, **settings):
     return simulate(flow, source, backend=backend, **VARIANTS[variant], **settings).run(2, 0.1, every=1)
 
 
-USUAL = "default", "tally", "drops", "periodic", "unsteady", "stress", "rotating", "coupled"
+USUAL = "default", "tally", "drops"
 
 
 @pytest.mark.parametrize("variant", [v if v in USUAL else pytest.param(v, marks=pytest.mark.full) for v in VARIANTS])
@@ -91,7 +91,7 @@ def test_same_trajectories_and_tallies(variant, cupy):
         ("pitzDaily", 5e-3),
         pytest.param("windAroundBuildings", 10, marks=pytest.mark.full),
         ("pipeCyclic", 2),
-        ("wedgeJet", 0.05),
+        pytest.param("wedgeJet", 0.05, marks=pytest.mark.full),
     ],
 )
 def test_numpy_and_cpu_agree_on_real_flows(case, name, until):
@@ -101,6 +101,14 @@ def test_numpy_and_cpu_agree_on_real_flows(case, name, until):
     )
     assert cpu.counts.substeps > 15 * 2000
     assert agreement(cpu, reference) >= 0.999
+
+
+def test_beside_a_coupling_a_particle_lands_on_the_nearest_face(backend):
+    mesh, heights = duct((4, 6, 6)).mesh, np.linspace(0.01, 0.99, 50)
+    starts, walls = np.c_[np.full(50, 3.9), np.full(50, 0.01), heights], VARIANTS["coupled"]["boundaries"]
+    sim = simulate(lt.Flow(mesh, (1, 0, 0)), lt.Seeds(starts), backend=backend, boundaries=walls).run(0.5, 0.5)
+    np.testing.assert_allclose(sim.particles.position[:, 0], 0.4, atol=1e-3)
+    np.testing.assert_array_equal(np.floor(6 * sim.particles.position[:, 2]), np.floor(6 * heights))
 
 
 def test_agreement_notices_another_seed():

@@ -186,7 +186,7 @@ extern "C" void exits(const Parameters* p, int n, const int* cells, const Vec* f
     "name",
     [
         "pitzDaily",
-        "windAroundBuildings",
+        pytest.param("windAroundBuildings", marks=pytest.mark.full),
         "pipeCyclicAMI",
         "RandMesh4",
         "WellMesh_1",

@@ -49,6 +49,7 @@ def test_errors_are_one_message(tmp_path):
     assert command("run").returncode == 2
 
 
+@pytest.mark.full
 def test_doctor(cupy):
     from gpu_lagtrack.cli import doctor
 

@@ -59,6 +59,7 @@ sim.run(1, dt=-1 if comm.rank == 1 else 1)
 """
 
 
+@pytest.mark.full
 def test_an_error_on_one_rank_ends_the_job():
     done = mpiexec(2, sys.executable, "-c", SCRIPT)
     assert done.returncode != 0 and "dt must be positive" in done.stderr and "AssertionError" not in done.stderr
@@ -91,6 +92,7 @@ def test_a_flow_of_device_arrays_and_scalars_under_mpi(mock, monkeypatch):
     assert done.returncode == 0, done.stderr
 
 
+@pytest.mark.full
 def test_an_error_in_the_writing_rank_ends_the_command(tmp_path):
     (tmp_path / "results").mkdir()
     (tmp_path / "results/particles").write_text("a file in the way")

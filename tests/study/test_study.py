@@ -236,7 +236,9 @@ def unbroken(tmp_path_factory):
     return lt.run_case(write_case(tmp_path_factory.mktemp("unbroken"), 10_000))
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize(
+    "stop", [signal.SIGINT, *(pytest.param(stop, marks=pytest.mark.full) for stop in (signal.SIGTERM, signal.SIGKILL))]
+)
 def test_a_signal_loses_nothing(tmp_path, unbroken, stop):
     case, folder = write_case(tmp_path, 10_000, output="checkpoint_interval = 0"), tmp_path / "results"
     with subprocess.Popen([*COMMAND, "run", case, "--quiet"], stderr=subprocess.PIPE, text=True) as process:
@@ -253,6 +255,7 @@ def test_a_signal_loses_nothing(tmp_path, unbroken, stop):
     assert not list(folder.rglob("*.partial"))
 
 
+@pytest.mark.full
 def test_a_full_disk_leaves_the_last_checkpoint_whole(tmp_path, unbroken):
     lt.run_case(write_case(tmp_path, 10_000, until=6.6))
     case, before = (

@@ -132,3 +132,11 @@ def test_the_defaults_and_a_wrong_name():
         assert simulate(flow, lt.VolumeSource(1), scheme=scheme).results().settings["interpolation"] == default
     with pytest.raises(lt.InputError, match="Did you mean 'linear'"):
         simulate(flow, lt.VolumeSource(1), interpolation="liner")
+
+
+@pytest.mark.full
+def test_cells_that_wrap_a_buildings_edge_hold_nothing_back(case):
+    flow = case("windAroundBuildings")
+    sim = simulate(flow, lt.Seeds(np.repeat(flow.mesh.cell_centers[[52630, 52633]], 2000, axis=0))).run(16.5, 5.5)
+    draws = np.concatenate([block["draws"] for block in sim._loop.engine.store.blocks])  # one in each sub-step
+    assert draws.max() < 10 * np.median(draws)

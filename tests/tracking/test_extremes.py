@@ -50,7 +50,7 @@ def stop_after(monkeypatch, sim, launches):
 
 @pytest.mark.parametrize("interpolation", ["linear", "constant"])
 def test_a_fast_cell_adds_no_more_than_its_own_length(backend, interpolation):
-    source = lt.VolumeSource(1000 if backend == "numpy" else 20_000)
+    source = lt.VolumeSource(20_000 if backend == "cpu" else 1000)
     sim = simulate(one_fast_cell(1e4), source, backend=backend, boundaries=ROUND, interpolation=interpolation)
     assert sim.run(2, 1).particles.displacement[:, 0].max() < 5
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from conftest import CUDA
 from helpers import simulate
 
 import gpu_lagtrack as lt
@@ -22,7 +23,7 @@ def assert_same_records(flow, backend, **settings):
             np.testing.assert_allclose(own[member], right[member], rtol=2e-3, atol=2e-3 * scale + 1e-9, err_msg=member)
 
 
-@pytest.fixture(params=["cpu", "cuda"])
+@pytest.fixture(params=["cpu", CUDA])
 def compiled(request):
     if request.param == "cuda":
         request.getfixturevalue("cupy")

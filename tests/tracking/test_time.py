@@ -58,6 +58,7 @@ def test_paths_run_from_birth_to_the_end_and_change_no_bit(backend):
     assert np.linalg.norm(np.diff(paths["position"], axis=0)[~last[:-1]], axis=1).max() < 0.8  # a cell's diagonal
 
 
+@pytest.mark.full
 def test_a_long_path_is_thinned_evenly(backend):
     mesh = ring(1, 2, 2, 100)
     sim = simulate(

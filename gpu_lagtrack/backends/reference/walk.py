@@ -86,7 +86,7 @@ def after(clock: Array, span: Array) -> Array:
 
 def open_window(p: Context, s: Swarm, i: Array) -> None:
     clock = s.clock[i]
-    step = np.rint((clock - p.origin) * (1 / p.dt))
+    step = np.rint((clock - p.origin) * p.per_dt)
     near = p.origin + step * p.dt
     end = np.minimum(np.where(near > clock, near, p.origin + (step + 1) * p.dt), p.until)
     if p.features.scheme == Scheme.WINDOWED:
