@@ -67,7 +67,7 @@ def run(variant, backend, **settings):
     return simulate(flow, source, backend=backend, **VARIANTS[variant], **settings).run(2, 0.1, every=1)
 
 
-USUAL = "default", "tally", "drops"
+USUAL = "default", "drops"
 
 
 @pytest.mark.parametrize("variant", [v if v in USUAL else pytest.param(v, marks=pytest.mark.full) for v in VARIANTS])

@@ -83,6 +83,7 @@ sim.run(1, 1)
 """
 
 
+@pytest.mark.full
 def test_the_debug_switch_turns_the_assertions_on(tmp_path):
     off, on = (
         subprocess.run(

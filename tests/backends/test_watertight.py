@@ -87,6 +87,7 @@ def velocity_field(name, centers, rng):
 FIELDS = ["still", "along edges", "through vertices", "in a face", "head on", "sink", "vortex", "random"]
 
 
+@pytest.mark.full
 def test_awkward_starts_flows_and_meshes(backend):
     @settings(max_examples={"cpu": 200, "cuda": 40, "numpy": 10}[backend])
     @given(
@@ -158,8 +159,8 @@ def test_dispersion_on_the_fvca6_meshes(data, name):
         pytest.param("windAroundBuildings", 30, marks=pytest.mark.full),
         ("pipeCyclic", 3),
         ("channel", 0.2),
-        ("channel1D", 0.05),
-        ("wedgeJet", 0.1),
+        pytest.param("channel1D", 0.05, marks=pytest.mark.full),
+        pytest.param("wedgeJet", 0.1, marks=pytest.mark.full),
         ("elbow", 30),
     ],
 )

@@ -21,9 +21,8 @@ def test_info(data):
     assert "It has no fields" in command("info", data / "public/fvca6/vmesh_2.msh").stdout
 
 
-@pytest.mark.parametrize(
-    "path", ["openfoam/pipeCyclicAMI", pytest.param("public/vtu/solution_1.vtu", marks=pytest.mark.full)]
-)
+@pytest.mark.full
+@pytest.mark.parametrize("path", ["openfoam/pipeCyclicAMI", "public/vtu/solution_1.vtu"])
 def test_init_writes_a_case_that_runs(data, tmp_path, path):
     copy = (shutil.copytree if (data / path).is_dir() else shutil.copy)(
         data / path, tmp_path / f'[my] "flow"{(data / path).suffix}'

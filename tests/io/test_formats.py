@@ -53,7 +53,7 @@ def test_an_export_is_the_same_cell_by_cell(data, case, path):
 @pytest.mark.parametrize(
     ("path", "cells", "patches"),
     [
-        ("vtu/solution_1.vtu", 41004, ["boundary"]),
+        pytest.param("vtu/solution_1.vtu", 41004, ["boundary"], marks=pytest.mark.full),
         ("vtu/polyhedron2pieces.vtu", 4, ["boundary"]),
         ("EnSight", 9870, ["walls", "inlet", "outlet", "frontAndBack"]),
         ("gmsh/hybrid_3d_cube.msh", 177, ["Unspecified"]),

@@ -31,7 +31,8 @@ def alone(tmp_path_factory):
     return lt.run_case(write_case(tmp_path_factory.mktemp("alone"), tables=PUFF))
 
 
-@pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.full)])
+@pytest.mark.parametrize("ranks", [2, 3])
+@pytest.mark.full
 def test_ranks_change_no_bit(tmp_path, alone, ranks):
     shared = run(ranks, write_case(tmp_path, tables=PUFF))
     assert_same_results(shared, alone)

@@ -155,7 +155,9 @@ def test_a_snapshot_without_particles_or_in_several_pieces_opens(tmp_path, monke
     np.testing.assert_array_equal(results.particles["id"], np.arange(100))
 
 
-@pytest.mark.parametrize("variant", ["steady", "unsteady", "batches"])
+@pytest.mark.parametrize(
+    "variant", ["steady", *(pytest.param(v, marks=pytest.mark.full) for v in ("unsteady", "batches"))]
+)
 def test_resuming_after_every_leg_changes_no_bit(tmp_path, backend, monkeypatch, variant):
     steady = duct()
     faster = lt.Flow(steady.mesh, 2 * steady.velocity, steady.k, steady.epsilon)
@@ -236,9 +238,8 @@ def unbroken(tmp_path_factory):
     return lt.run_case(write_case(tmp_path_factory.mktemp("unbroken"), 10_000))
 
 
-@pytest.mark.parametrize(
-    "stop", [signal.SIGINT, *(pytest.param(stop, marks=pytest.mark.full) for stop in (signal.SIGTERM, signal.SIGKILL))]
-)
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.full
 def test_a_signal_loses_nothing(tmp_path, unbroken, stop):
     case, folder = write_case(tmp_path, 10_000, output="checkpoint_interval = 0"), tmp_path / "results"
     with subprocess.Popen([*COMMAND, "run", case, "--quiet"], stderr=subprocess.PIPE, text=True) as process:

@@ -33,7 +33,8 @@ LONG = {
     "plates",
     "interception",
 }
-SLOW = {"rotating-drops", "light-particles", "couplings", "swirl"}  # on every backend, with the full tests
+# On every backend, with the full tests.
+SLOW = {"rotating-drops", "light-particles", "couplings", "swirl", "one-step", "window-cost"}
 
 
 def assert_passes(bench):
