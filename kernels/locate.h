@@ -46,7 +46,8 @@ LT_INLINE u32 children_at(const Boxes& node, VecF point) {
     int is_within = 1;
     LT_UNROLL for (int axis = 0; axis < 3; ++axis) {
       const float x = component(point, axis);
-      is_within &= (fetch(node.low[axis * FAN_OUT + k]) <= x) & (x <= fetch(node.high[axis * FAN_OUT + k]));
+      is_within &= fetch(node.low[axis * FAN_OUT + k]) <= x;
+      is_within &= x <= fetch(node.high[axis * FAN_OUT + k]);
     }
     bits |= -is_within & 1 << k;
   }

@@ -20,16 +20,23 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+QUICK_BUILD = "-O1 -DLT_QUICK_BUILD"  # most tests spend their time compiling
 HAS_CUPY = importlib.util.find_spec("cupy") is not None or os.environ.get("CI") == "true"
 IS_MOCKED = HAS_CUPY and sys.platform == "linux" and not mock_gpu.has_real_gpu()
 
 
-def pytest_configure(config):
+def pytest_configure():
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job would ignore Ctrl-C
-    if config.option.markexpr == "not full":  # these spend their time compiling
-        os.environ.setdefault("LAGTRACK_CXXFLAGS", "-O1 -DLT_QUICK_BUILD")
+    os.environ.setdefault("LAGTRACK_CXXFLAGS", QUICK_BUILD)
     if IS_MOCKED:
         mock_gpu.install()
+
+
+@pytest.fixture
+def optimised(monkeypatch):
+    """The kernels as users get them."""
+    if os.environ["LAGTRACK_CXXFLAGS"] == QUICK_BUILD:
+        monkeypatch.setenv("LAGTRACK_CXXFLAGS", "")
 
 
 @pytest.fixture

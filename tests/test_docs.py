@@ -94,7 +94,7 @@ def runnable_blocks(page):
 
 @pytest.mark.full
 @pytest.mark.parametrize("page", [page for page in PAGES if runnable_blocks(page)], ids=lambda page: page.name)
-def test_commands_and_scripts_run(page, tmp_path):
+def test_commands_and_scripts_run(page, tmp_path, optimised):
     if page.name != "guide.md":
         shutil.copytree(lt.example_path() / "flow", tmp_path / "stack/flow")
         (tmp_path / "study.toml").write_text(dict(runnable_blocks(ROOT / "docs/guide.md"))["toml"])
@@ -109,7 +109,7 @@ def test_commands_and_scripts_run(page, tmp_path):
 
 @pytest.mark.full
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
-def test_notebooks_run_and_draw(path, tmp_path):
+def test_notebooks_run_and_draw(path, tmp_path, optimised):
     import nbformat
     from nbclient import NotebookClient
 
@@ -124,11 +124,11 @@ def test_notebooks_are_stored_with_their_pictures_and_are_small(path):
 
 
 @pytest.mark.full
-def test_an_install_from_git_runs_the_example_outside_the_checkout(tmp_path):
+def test_an_install_from_git_runs_the_example_outside_the_checkout(tmp_path, optimised):
     """pip builds the wheel from the last commit, and the example then runs on that wheel alone."""
     if not (ROOT / ".git").exists():
         pytest.skip("this is not a git checkout")
-    shell(f"python -m venv venv && venv/bin/pip install --quiet git+{ROOT.as_uri()}", tmp_path)
+    shell(f"python -m venv venv && venv/bin/pip install --quiet --no-compile git+{ROOT.as_uri()}", tmp_path)
     shown = shell("gpu-lagtrack example", tmp_path, tmp_path / "venv/bin")
     assert "backend: cpu" in shown and re.search(r"lost +0\n", shown)
     assert lt.open_results(tmp_path / "stack/results").probes["roof"][0] > 0
@@ -138,7 +138,7 @@ def test_an_install_from_git_runs_the_example_outside_the_checkout(tmp_path):
 @pytest.mark.parametrize(
     ("name", "at", "until"), [("pitzDaily", (0.005, 0, 0), 0.02), ("windAroundBuildings", (20, 90, 10), 20)]
 )
-def test_a_million_particles_on_real_flows(case, name, at, until):
+def test_a_million_particles_on_real_flows(case, name, at, until, optimised):
     sim = lt.Simulation(case(name), [lt.PointSource(at, count=1_000_000)], seed=1)
     counts = sim.run(until=until, dt=until / 4).counts
     assert (counts.lost, len(sim.particles.position) + counts.escaped) == (0, 1_000_000)

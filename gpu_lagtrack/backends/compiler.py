@@ -30,12 +30,14 @@ def find_compiler() -> tuple[str, ...]:
 
 
 def load_library(source: str, more_flags: tuple[str, ...] = ()) -> ctypes.CDLL:
-    return _load(source, find_compiler(), more_flags, cache_folder())
+    return _load(source, find_compiler(), os.environ.get("LAGTRACK_CXXFLAGS", ""), more_flags, cache_folder())
 
 
 @functools.cache
-def _load(source: str, compiler: tuple[str, ...], more_flags: tuple[str, ...], folder: Path) -> ctypes.CDLL:
-    usual_flags, target = _target(compiler)
+def _load(
+    source: str, compiler: tuple[str, ...], own_flags: str, more_flags: tuple[str, ...], folder: Path
+) -> ctypes.CDLL:
+    usual_flags, target = _target(compiler, own_flags)
     flags = [*usual_flags, *more_flags]
     name = hashlib.sha256("\0".join([source, target, *compiler, *flags]).encode()).hexdigest()[:32] + ".so"
     try:
@@ -56,11 +58,11 @@ def _load(source: str, compiler: tuple[str, ...], more_flags: tuple[str, ...], f
 
 
 @functools.cache
-def _target(compiler: tuple[str, ...]) -> tuple[list[str], str]:
+def _target(compiler: tuple[str, ...], own_flags: str = "") -> tuple[list[str], str]:
     """The flags, and the macros that tell this compiler and processor from others that share a home."""
     on_x86 = platform.machine().lower() in ("x86_64", "amd64")
     for tuning in "-march=native -mprefer-vector-width=512" if on_x86 else "-mcpu=native", "":
-        flags = [*FLAGS.split(), *tuning.split(), *shlex.split(os.environ.get("LAGTRACK_CXXFLAGS", ""))]
+        flags = [*FLAGS.split(), *tuning.split(), *shlex.split(own_flags)]
         probe = _run([*compiler, *flags, "-dM", "-E", "-x", "c++", "-"], "")
         if probe.returncode == 0:
             return flags, "\n".join(sorted(probe.stdout.splitlines()))

@@ -53,7 +53,7 @@ def rotating_drops(bench: Bench) -> None:
     """A heavy drop in swirling air, against an ODE solver in the fixed frame, whichever part of the mesh turns."""
     mesh, swirl, until = flows.ring(0.05, 1, 38, 180), 3.0, 1.0
     inertia, start = Inertia(1000, gravity=NO_GRAVITY, drag="stokes"), np.array([0.2, 0.01, 0.05])
-    for tau in 0.02, 0.2:
+    for tau in (0.2,) if bench.quick else (0.02, 0.2):
         state = np.r_[start, np.cross((0, 0, swirl), start)]
         exact = _solve(lambda x, v, tau=tau: (np.cross((0, 0, swirl), x) - v) / tau, state, until)  # type: ignore[misc]
         for omega, radius in (8.0, None), (-5.0, 0.225):
@@ -120,7 +120,7 @@ def coupled_pipe(bench: Bench) -> None:
 
 def light_particles(bench: Bench) -> None:
     """Oil drops, neutral spheres and sand in swirling water, and a bubble's response, against closed forms."""
-    mesh, omega, diameter, until = flows.ring(0.02, 0.1, 20, 180), 20.0, 2e-4, 0.7
+    mesh, omega, diameter, until = flows.ring(0.02, 0.1, 20, 180), 20.0, 2e-4, 0.07 if bench.quick else 0.7
     flow = Flow(mesh, flows.solid_rotation(mesh, omega))
     for density in 1.2, 850, 1000, 1300:
         beta, tau = 1500 / (density + 500), (density + 500) * diameter**2 / 18e-3
@@ -130,7 +130,7 @@ def light_particles(bench: Bench) -> None:
         inertia = Inertia(density, gravity=NO_GRAVITY, drag="stokes", **WATER)  # type: ignore[arg-type]
         sim = bench.simulate(flow, PointSource((0.05, 0, 0.05), 1, diameter=diameter), inertia=inertia)
         end = complex(*sim.run(until, until).particles.position[0, :2])
-        bench.within(f"density {density:g}: radius after 2.2 turns from 50 mm (m)", abs(end), abs(exact), 5e-5)
+        bench.within(f"density {density:g}: radius after {until:g} s from 50 mm (m)", abs(end), abs(exact), 5e-5)
         bench.at_most("    miss (m)", abs(end - exact), 2e-4)
     tau = (1.2 + 500) * 1e-4**2 / 18e-3
     bubble = Inertia(1.2, drag="stokes", **WATER)  # type: ignore[arg-type]

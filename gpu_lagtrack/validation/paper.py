@@ -116,12 +116,16 @@ def couette(bench: Bench) -> None:
             bench.exceeds("single-step: mean error, best dt", min(errors), bound)
     convergence.axhline(noise, color="k", linestyle=":")
 
-    sim = bench.simulate(flow, VolumeSource(count // 10 if bench.quick else count), boundaries=empty("z"))
+    # One velocity in each cell keeps a particle between two polygons. The default follows the circles that cross them.
+    source = VolumeSource(count // 10 if bench.quick else count)
+    sim = bench.simulate(flow, source, boundaries=empty("z"), interpolation="constant")
     before = sim.particles.cell % RINGS
+    changed = np.count_nonzero(sim.run(200, 200).particles.cell % RINGS != before)
+    bench.at_most("constant: particles that change ring at dt = 200 s", changed, 0)
+    sim = bench.simulate(flow, VolumeSource(count // 10), boundaries=empty("z"))
+    start, end = (np.hypot(*sim.run(time, 200).particles.position[:, :2].T) for time in (0, 200))
     bench.at_most(
-        "particles that change ring at dt = 200 s",
-        np.count_nonzero(sim.run(200, 200).particles.cell % RINGS != before),
-        0,
+        "linear: largest change of radius at dt = 200 s", np.abs(end / start - 1).max(), 1 - np.cos(np.pi / SECTORS)
     )
     paths.set(xlabel="t (s)", ylabel="radius (m)", title="Two particles, dt = 1.024 s")
     profile.set(xlabel="radius (m)", ylabel="c / c0", title=f"At {until:g} s, dt = 0.055 s")

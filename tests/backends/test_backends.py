@@ -129,7 +129,7 @@ def test_threads_blocks_and_pauses_change_no_bit(monkeypatch):
 
 @pytest.mark.full
 @pytest.mark.parametrize("flags", ["-mno-avx512f", "-mno-avx2 -mno-avx512f"])
-def test_narrower_processors_change_no_bit(monkeypatch, flags):
+def test_narrower_processors_change_no_bit(monkeypatch, flags, optimised):
     if "__AVX2__" not in compiler._target(compiler.find_compiler())[1]:
         pytest.skip("needs an x86 processor with AVX2")
     wide = run("default", "cpu")
@@ -139,7 +139,7 @@ def test_narrower_processors_change_no_bit(monkeypatch, flags):
 
 @pytest.mark.full
 @pytest.mark.parametrize("variant", ["default", "drops"])
-def test_clang_gives_the_bits_of_gcc(monkeypatch, variant):
+def test_clang_gives_the_bits_of_gcc(monkeypatch, variant, optimised):
     if not shutil.which("clang++") and os.environ.get("CI") != "true":
         pytest.skip("clang++ is not installed")
     particles = []

@@ -35,7 +35,7 @@ def test_nvrtc_compiles_the_tracer_kernel(architecture):
 
 @needs_nvrtc
 @pytest.mark.full
-@pytest.mark.parametrize("architecture", [75, 80, 90, 120])
+@pytest.mark.parametrize("architecture", [75, 120])  # the mock has 80 and 89
 def test_nvrtc_compiles_every_switch(architecture):
     for features in (
         Features(Scheme.CELL_TO_CELL, well_mixed=False, flat=True, unsteady=True, tally=1),

@@ -61,6 +61,8 @@ def test_each_file_includes_what_it_uses():
 @pytest.mark.parametrize("debug", "01")
 def test_every_switch_compiles_without_a_warning(compiler, debug, monkeypatch):
     monkeypatch.setenv("LAGTRACK_DEBUG", debug)
+    # Only g++ finds more when it optimises.
+    flags = ["-O1", "-DLT_QUICK_BUILD", "-c", "-o", os.devnull] if compiler == "g++" else ["-fsyntax-only"]
     for features in (
         Features(),
         Features(Scheme.CELL_TO_CELL, well_mixed=False, flat=True, unsteady=True, tally=Tallied.CONCENTRATION),
@@ -69,9 +71,9 @@ def test_every_switch_compiles_without_a_warning(compiler, debug, monkeypatch):
         Features(inertial=True, tally=Tallied.MOTION),
         Features(inertial=True, falling=True, anisotropic=True, unsteady=True, pushed=True, coupled=True),
     ):
-        compile_strictly(compiler, "-O1", "-march=native", "-c", "-o", os.devnull, "-", source=host_source(features))
+        compile_strictly(compiler, *flags, "-march=native", "-", source=host_source(features))
     for module in {job.module for job in JOBS.values()} - {WALK}:
-        compile_strictly(compiler, "-O1", "-c", "-o", os.devnull, "-", source=kernel_source(Features(), module))
+        compile_strictly(compiler, *flags, "-", source=kernel_source(Features(), module))
 
 
 SPOILED = """

@@ -49,7 +49,7 @@ def test_errors_are_one_message(tmp_path):
 
 
 @pytest.mark.full
-def test_doctor(cupy):
+def test_doctor(optimised, cupy):
     from gpu_lagtrack.cli import doctor
 
     with pytest.MonkeyPatch.context() as patch:

@@ -66,7 +66,8 @@ def test_info_init_and_run_and_particles_leave(data, name, tmp_path):
     case = tmp_path / "case.toml"
     for arguments in ["info", str(path), *flags], ["init", str(path), "-o", str(case), *flags]:
         assert CliRunner().invoke(app, arguments, catch_exceptions=False).exit_code == 0
-    text = re.sub(r'type = "point".*\nposition = .*\ncount = 1e5', 'type = "volume"\ncount = 500', case.read_text())
+    source = f'type = "volume"\ncount = {50 if name == "cgns-delta" else 500}'  # there each takes 40,000 sub-steps
+    text = re.sub(r'type = "point".*\nposition = .*\ncount = 1e5', source, case.read_text())
     case.write_text(text.replace("[output]", "[output]\nplots = false\nsnapshots = false"))
     results = lt.run_case(case)
     assert results.counts.lost == 0

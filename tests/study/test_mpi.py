@@ -77,10 +77,10 @@ from mpi4py import MPI
 
 host = duct()
 counts = []
-for velocity, comm in (cupy.asarray(host.velocity), MPI.COMM_WORLD), (host.velocity, None):
-    flow = lt.Flow(host.mesh, velocity, k=0.1, epsilon=0.05)
+for array, comm in (cupy.asarray, MPI.COMM_WORLD), (np.asarray, None):  # the first one is on device 0 on both ranks
+    flow = lt.Flow(host.mesh, array(host.velocity), k=0.1, epsilon=0.05)
     sim = lt.Simulation(flow, [lt.VolumeSource(200)], backend="cuda", comm=comm, interpolation="constant", seed=1)
-    sim.run(0.5, 0.5).set_flow(lt.Flow(host.mesh, 2 * velocity, k=0.2, epsilon=0.05))
+    sim.run(0.5, 0.5).set_flow(lt.Flow(host.mesh, array(2 * host.velocity), k=0.2, epsilon=0.05))
     counts.append(sim.run(1, 0.5).counts)
 assert counts[0] == counts[1] and counts[0].escaped > 0
 """

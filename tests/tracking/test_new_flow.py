@@ -9,6 +9,8 @@ import gpu_lagtrack as lt
 from gpu_lagtrack.base.arrays import to_host
 from gpu_lagtrack.base.layout import COEFFICIENTS, VARIATIONS
 
+ENDLESS = np.float64(1e30)  # such a window is 1e38 in the kernels, and infinite in NumPy
+
 
 def assert_same_records(flow, backend, **settings):
     engine = simulate(flow, lt.VolumeSource(1), backend=backend, **settings)._loop.engine
@@ -19,8 +21,9 @@ def assert_same_records(flow, backend, **settings):
     for name, struct in kinds.items():
         own, right = (to_host(getattr(frame, name)).view(struct.dtype) for frame in (by_kernels, reference))
         for member in set(struct.dtype.names) - {"unused", "padding"}:
-            scale = np.median(np.abs(right[member]))
-            np.testing.assert_allclose(own[member], right[member], rtol=2e-3, atol=2e-3 * scale + 1e-9, err_msg=member)
+            found, wanted = (np.minimum(records[member], ENDLESS) for records in (own, right))
+            scale = np.median(np.abs(wanted))
+            np.testing.assert_allclose(found, wanted, rtol=2e-3, atol=2e-3 * scale + 1e-9, err_msg=member)
 
 
 @pytest.fixture(params=["cpu", CUDA])

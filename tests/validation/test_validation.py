@@ -52,7 +52,7 @@ def test_quick(name, backend, data):
 @pytest.mark.full
 @pytest.mark.timeout(1500)  # well-mixed takes minutes on two busy cores
 @pytest.mark.parametrize("name", suite.CASES)
-def test_full_size(name, data):
+def test_full_size(name, data, optimised):
     assert_passes(suite.run(name, "cpu", False, data))
 
 
