@@ -108,30 +108,26 @@ def start() -> None:
 def budget(count: int = 10**8, block: int = 64) -> None:
     """The cuda backend on the mock GPU, with as many blocks as ``count`` particles fill, but small ones.
 
-    The host does nothing for a single particle, so its time is that of the large run; and more, by the mock's own.
+    The host does nothing for a single particle, so its time is that of the large run. The time in the mock, which
+    stands for the driver and the card, is taken off.
     """
     from gpu_kernel import RUNS, plume
     from gpu_model import CARDS, Trace, mock_gpu
 
-    in_kernels, emulate, small = [], mock_gpu.runtime.run, count * block // particle_blocks.BLOCK_SIZE
+    small = count * block // particle_blocks.BLOCK_SIZE
     ceilings = {name: Trace(*RUNS["the README's plume"], card).ceiling for name, card in CARDS.items()}
     mock_gpu.plug_in()
-    flow = lt.read_flow(lt.example_path() / "flow")
-    with (
-        mock.patch.object(mock_gpu.runtime, "run", lambda *launch: in_kernels.append(timed(emulate, *launch))),
-        mock.patch.object(engine, "BLOCK_SIZE", block),
-        mock.patch.object(particle_blocks, "BLOCK_SIZE", block),
-    ):
-        plume(10).run(200, 20).results()  # compiles
-        sim = plume(small, change=lambda _: flow)
-        in_kernels.clear()
-        host = timed(lambda: sim.run(200, 20).results()) - sum(in_kernels)
+    with mock.patch.object(engine, "BLOCK_SIZE", block), mock.patch.object(particle_blocks, "BLOCK_SIZE", block):
+        plume(10 * block).run(200, 20).results()  # compiles
+        sim = plume(small)
+        mock_gpu.counts.clear()
+        mock_gpu.runtime.seconds.clear()
+        host = timed(lambda: sim.run(200, 20).results()) - mock_gpu.runtime.seconds.total()
+    launches = mock_gpu.counts["launches"]
     for name, ceiling in ceilings.items():
         kernel = sim.counts.substeps / small * count / ceiling
         share = host / (host + kernel)
-        figure = (
-            f"host {host:.2f} s for {len(in_kernels)} launches, measured; kernel {kernel:.1f} s, modelled: {share:.0%}"
-        )
+        figure = f"host {host:.2f} s for {launches} launches, measured; kernel {kernel:.1f} s, modelled: {share:.0%}"
         row(f"the README's plume of {count:.0e} particles, {name}", figure, "under 20%", share < 0.2)
 
 

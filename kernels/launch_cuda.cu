@@ -161,9 +161,9 @@ class Worker {
 
  private:
   // Loading particles and testing triangles cost the whole warp, however few lanes do it. So those wait for others.
-  static constexpr int REFILL_AT = 3;     // idle lanes
-  static constexpr int TRIANGLES_AT = 8;  // one in so many of the moving lanes
-  static constexpr int LONGEST_WAIT = 8;  // turns; a power of two
+  static constexpr int REFILL_AT = 3;      // idle lanes
+  static constexpr int TRIANGLES_AT = 4;   // one in so many of the moving lanes
+  static constexpr int LONGEST_WAIT = 16;  // turns; a power of two
 
   enum Task { IDLE, MOVING, STOPPED };
 

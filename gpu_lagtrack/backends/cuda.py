@@ -92,8 +92,9 @@ class CudaBackend(Backend):
 
     def _launch(self, module: str, kernel: str, blocks: int, structs: tuple[Array, ...]) -> None:
         if blocks:
+            raw = tuple(struct.view(f"V{struct.itemsize}") for struct in structs)  # CuPy is slow to look at members
             with self.device:
-                self.modules[module].get_function(f"lt_{kernel}")((blocks,), (THREADS_PER_BLOCK,), structs)
+                self.modules[module].get_function(f"lt_{kernel}")((blocks,), (THREADS_PER_BLOCK,), raw)
 
     def upload(self, array: Any) -> Array:
         if not is_on_device(array):

@@ -8,6 +8,7 @@ import atexit
 import ctypes
 import functools
 import os
+import time
 from collections import Counter
 
 import numpy as np
@@ -29,6 +30,7 @@ GATE = ctypes.PYFUNCTYPE(ctypes.c_uint64, ctypes.POINTER(ctypes.c_uint64))
 
 counts = Counter()  # of launches, waits, copies and their bytes, modules, and page-locked bytes
 kernels = Counter()  # launches, by name
+seconds = Counter()
 last_launched = {}  # the assembled kernels, by name
 _modules = []
 _functions = []
@@ -230,11 +232,13 @@ def _capsule(original, function):
     returns_object = result.strip() == "PyObject *"
 
     def target(words):
+        began = time.perf_counter()
         try:
             value = function(*(_argument(kind, words[k]) for k, kind in enumerate(kinds)))
         except BaseException as error:
             library().raise_at_gate(error)
             return 0
+        seconds["in the mock"] += time.perf_counter() - began
         if returns_object:
             ctypes.pythonapi.Py_IncRef(ctypes.py_object(value))
         return id(value) if returns_object else value

@@ -22,7 +22,7 @@ def assert_same_records(flow, backend, **settings):
         own, right = (to_host(getattr(frame, name)).view(struct.dtype) for frame in (by_kernels, reference))
         for member in set(struct.dtype.names) - {"unused", "padding"}:
             found, wanted = (np.minimum(records[member], ENDLESS) for records in (own, right))
-            scale = np.median(np.abs(wanted))
+            scale = np.median(np.abs(wanted[wanted != 0])) if wanted.any() else 0  # in 2-D most terms are zero
             np.testing.assert_allclose(found, wanted, rtol=2e-3, atol=2e-3 * scale + 1e-9, err_msg=member)
 
 
