@@ -319,6 +319,7 @@ def test_a_drop_that_is_thrown_against_the_flow_leaves(backend):
     assert sim.run(0.2, 0.2).results().patch_mass["xmin"] == pytest.approx(1)
 
 
+@pytest.mark.full
 def test_a_tracer_mixes_to_one_mass_fraction(backend):
     mesh, count = lt.Mesh.box([0, 1], [0, 1], np.linspace(0, 1, 21)), 20_000 if backend == "cpu" else 1000
     density = 1.2 / (1 + 3 * mesh.cell_centers[:, 2])

@@ -137,12 +137,14 @@ def test_cells_that_flow_into_each_other_drop_no_time(backend):
     assert sim.counts.substeps < 1500
 
 
+@pytest.mark.full
 def test_crossings_of_an_advancing_particle_are_not_capped():
     sim = simulate(lt.Flow(lt.Mesh.box(np.arange(30_001), [0, 1], [0, 1]), (1, 0, 0)), lt.Seeds([(0.5, 0.5, 0.5)]))
     assert sim.run(29_000, 29_000).particles.cell.tolist() == [29_000]
 
 
 @pytest.mark.parametrize("name", FVCA6)
+@pytest.mark.full
 def test_dispersion_on_the_fvca6_meshes(data, name):
     mesh, bench = lt.read_mesh(data / "public/fvca6" / f"{name}.msh"), Bench("cpu", 0.05)
     assert mesh.cell_volumes.sum() == pytest.approx(

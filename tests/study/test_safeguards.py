@@ -27,6 +27,7 @@ def test_any_end_can_be_extended_to_the_same_bits(tmp_path, backend, first):
     assert (tmp_path / "parts/particles.pvd").read_text() == (tmp_path / "whole/particles.pvd").read_text()
 
 
+@pytest.mark.full
 def test_a_series_is_read_as_needed_and_may_grow(tmp_path):
     mesh, read = duct().mesh, set()
 
@@ -67,6 +68,7 @@ def test_a_damaged_index_of_format_1_is_refused(tmp_path):
             lt.open_results(tmp_path)
 
 
+@pytest.mark.full
 def test_a_folder_takes_one_run_and_a_killed_one_frees_it(tmp_path):
     case = write_case(tmp_path, count=200, until=1e5)
     first = subprocess.Popen([*COMMAND, "run", case, "--quiet"], stdout=subprocess.DEVNULL)

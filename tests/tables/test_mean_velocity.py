@@ -63,6 +63,7 @@ def test_solved_flows_are_repaired_without_a_word(case, name):
     assert np.abs(with_fluxes.value - without.value).mean() < 0.02 * np.abs(flow.velocity).max()
 
 
+@pytest.mark.full
 def test_fluxes_of_another_flow_are_not_used(case):
     flow = case("pitzDaily")
     with pytest.warns(lt.LagtrackWarning, match="fluxes do not belong"):

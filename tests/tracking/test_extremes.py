@@ -62,6 +62,7 @@ def test_a_diverged_result_is_refused_with_its_cell():
         simulate(one_fast_cell(1), lt.VolumeSource(1)).set_flow(one_fast_cell(1, k=1.5e14))
 
 
+@pytest.mark.full
 def test_runs_that_could_never_end_are_refused(backend, monkeypatch):
     monkeypatch.setattr("gpu_lagtrack.tracking.mover.PROBATION", {False: 128})
     sim = simulate(one_fast_cell(1), lt.VolumeSource(2), backend=backend, boundaries=ROUND, tally=lt.Tally())

@@ -13,6 +13,7 @@ VACUUM = lt.Inertia(1000, fluid_density=1e-9, viscosity=1e-12, gravity=(0, 0, -1
 
 
 @pytest.mark.parametrize("dt", [0.05, 10])
+@pytest.mark.full
 def test_a_ball_bounces_and_comes_to_rest(backend, dt):
     ball = lt.Seeds([(0.5, 1, 1.25)], [(1, 0, 0)], diameter=1e-3)
     sim = simulate(

@@ -22,7 +22,11 @@ def assert_same_records(flow, backend, **settings):
         own, right = (to_host(getattr(frame, name)).view(struct.dtype) for frame in (by_kernels, reference))
         for member in set(struct.dtype.names) - {"unused", "padding"}:
             found, wanted = (np.minimum(records[member], ENDLESS) for records in (own, right))
-            scale = np.median(np.abs(wanted[wanted != 0])) if wanted.any() else 0  # in 2-D most terms are zero
+            scale = np.median(np.abs(wanted))
+            if member == "curvature":  # its equations are ill-conditioned, so it is judged by the velocity that it adds
+                added = np.abs(found - wanted).reshape(len(found), -1).max(axis=1) * flow.mesh.cell_volumes ** (2 / 3)
+                assert added.max() < 1e-5 * np.abs(flow.velocity).max()
+                continue
             np.testing.assert_allclose(found, wanted, rtol=2e-3, atol=2e-3 * scale + 1e-9, err_msg=member)
 
 

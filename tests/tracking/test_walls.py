@@ -36,6 +36,7 @@ def test_the_plain_wall_and_tracers_are_caught_at_every_hit(backend, wall, diame
     assert share > 0.25 and expected == pytest.approx(share)
 
 
+@pytest.mark.full
 def test_a_gas_is_absorbed_at_its_deposition_velocity(backend):
     exact = -np.expm1(-0.005 * 10)
     share, expected = caught(backend, lt.Absorb(0.005), None, until=10)
