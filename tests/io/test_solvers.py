@@ -26,6 +26,7 @@ NAMES = """cgns-cfx-heatingcoil cgns-cfx-movingtransient cgns-delta cgns-sqnz cg
 LARGE = {"cgns-cfx-heatingcoil", "cgns-delta", "su2-step", "saturne-sst", "ensight-fluent-cylinder"}
 # The reference adds up VTK's volumes of concave polyhedra. The surface that VTK extracts encloses this.
 VOLUMES = {"fluent-h5-elbow": 0.0025009}
+SLOW_PATHS = "cgns-delta", "su2-lamplate"  # some particles there take very many sub-steps
 NO_OUTFLOW = {"gen-euler", "cgns-cfx-movingtransient"}  # water that stays in its column; a piston that draws air in
 pytestmark = pytest.mark.filterwarnings("ignore::gpu_lagtrack.LagtrackWarning")
 
@@ -66,7 +67,7 @@ def test_info_init_and_run_and_particles_leave(data, name, tmp_path):
     case = tmp_path / "case.toml"
     for arguments in ["info", str(path), *flags], ["init", str(path), "-o", str(case), *flags]:
         assert CliRunner().invoke(app, arguments, catch_exceptions=False).exit_code == 0
-    source = f'type = "volume"\ncount = {50 if name == "cgns-delta" else 500}'  # there each takes 40,000 sub-steps
+    source = f'type = "volume"\ncount = {50 if name in SLOW_PATHS else 500}'
     text = re.sub(r'type = "point".*\nposition = .*\ncount = 1e5', source, case.read_text())
     case.write_text(text.replace("[output]", "[output]\nplots = false\nsnapshots = false"))
     results = lt.run_case(case)
