@@ -110,13 +110,24 @@ LT_RARE Mat spread_of(const Parameters& p, const Face& face, const Mat& frame) {
   return (1 / (12 * total)) * moments;
 }
 
+// The quadratic terms of a cell's velocity along `normal`, from the profiles that are even about its walls.
+LT_RARE Mat bend_of(const Parameters& p, const NewFlow& job, i64 cell, Vec normal) {
+  Mat bend = {};
+  for (i64 side : sides_of(p, cell)) {
+    if (fetch(p.sides[side].link) >= 0) continue;
+    const Vec across = fetch_vector(p.faces[fetch(p.sides[side].face) >> 1].normal);
+    bend = bend + dot(vector_at(job.bends + 3 * boundary_at(p, side)), normal) * outer(across, across);
+  }
+  return bend;
+}
+
 // The k-th side of each cell. Where a cell has fewer, its last one stands in, without area or flux.
 struct FittedSides {
   Vecs normal, center;
   Vecs slope;  // of the normal velocity, as the cell behind has it
   Doubles area, flux, is_open, is_exact;
   Doubles trust;  // the share of the usual weights, squared
-  Mats spread;
+  Mats spread, bend;
 };
 
 template <int degree>
@@ -140,7 +151,12 @@ LT_INLINE void load_sides(const Parameters& p, const NewFlow& job, const FittedC
     const Wall wall = closed ? kind_of_wall(p, job, cell, side) : NO_WALL;
     set_lane(sides.is_exact, lane, wall == PLAIN_WALL);
     set_lane(sides.trust, lane, wall == WRAPPED_WALL ? WRAPPED_WEIGHT * WRAPPED_WEIGHT : 1);
-    if constexpr (degree == 2) set_lane(sides.spread, lane, spread_of(p, face, lane_of(cells.frame, lane)));
+    if constexpr (degree == 2) {
+      const int next = fetch(p.sides[side].link);
+      const Mat own = closed ? Mat{} : bend_of(p, job, cell, normal);
+      set_lane(sides.bend, lane, next < 0 ? own : 0.5 * (own + bend_of(p, job, next, normal)));
+      set_lane(sides.spread, lane, spread_of(p, face, lane_of(cells.frame, lane)));
+    }
   }
 }
 
@@ -177,7 +193,14 @@ struct Equations {
     const Vecs own_slope = sides.normal * cells.gradient;
     const Vecs slope = ((0.5 * sides.is_open) * (own_slope + sides.slope) - own_slope) * cells.back;
     const Doubles speed = sides.flux / (sides.area + TINY) - dot(sides.normal, cells.value) - dot(own_slope, true_arm);
-    const Doubles misfits[3] = {speed, dot(slope, directions[1]), dot(slope, directions[2])};
+    Doubles misfits[ROWS] = {speed, dot(slope, directions[1]), dot(slope, directions[2])};
+    if constexpr (degree == 2) {
+      const Vecs a = cells.back * directions[1];
+      const Vecs b = cells.back * directions[2];
+      misfits[3] = 2 * dot(a, sides.bend * b);
+      misfits[4] = dot(a, sides.bend * a);
+      misfits[5] = dot(b, sides.bend * b);
+    }
 
     Doubles terms[ROWS][TERMS] = {};
     Doubles weighed[ROWS][TERMS];
@@ -191,8 +214,9 @@ struct Equations {
     Doubles squares[SQUARES];
     LT_UNROLL for (int q = 0; q < SQUARES; ++q) squares[q] = product_of(normal, normal, q);
     for (int t = 0; t < TERMS; ++t) {
-      const Doubles wanted =
-          per_stretch * (weighed[0][t] * misfits[0] + weighed[1][t] * misfits[1] + weighed[2][t] * misfits[2]);
+      Doubles wanted = in_all_lanes(0);
+      LT_UNROLL for (int row = 0; row < ROWS; ++row) wanted += weighed[row][t] * misfits[row];
+      wanted *= per_stretch;
       LT_UNROLL for (int i = 0; i < 3; ++i) load[i * TERMS + t] += wanted * component(normal, i);
       for (int u = 0; u <= t; ++u) {
         Doubles product = weighed[0][t] * terms[0][u];

@@ -6,6 +6,7 @@
 #include "layout.h"
 #include "matrices.h"
 #include "platform.h"
+#include "triangles.h"
 #include "vectors.h"
 
 struct CellEddies {
@@ -15,8 +16,6 @@ struct CellEddies {
 LT_INLINE Range sides_of(const Parameters& p, i64 cell) {
   return {fetch(p.first_side[cell]), fetch(p.first_side[cell + 1]), 1};
 }
-
-LT_INLINE double outward_sign(int code) { return 1 - 2 * (code & 1); }
 
 LT_INLINE void add_count(const NewFlow& job, int sum, i64 count) { add_to_total((u64*)job.sums + LIMBS * sum, count); }
 

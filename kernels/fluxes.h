@@ -52,6 +52,36 @@ LT_INLINE void measure_errors(const Parameters& p, const Particles&, const NewFl
   sums.flush(job.sums + LIMBS * SUM_ERROR_SQUARED);
 }
 
+struct EvenProfile {
+  bool is_found;
+  Vec bend, correction;
+};
+
+// As `even_profiles` in tables/mean_velocity/symmetry.py.
+LT_RARE EvenProfile even_profile(const Parameters& p, const NewFlow& job, int cell, int face) {
+  const Face& wall = p.faces[face];
+  const Vec normal = fetch_vector(wall.normal);
+  for (i64 side : sides_of(p, cell)) {
+    const int code = fetch(p.sides[side].face);
+    const int next = fetch(p.sides[side].link);
+    if (next < 0 || outward_sign(code) * dot(fetch_vector(p.faces[code >> 1].normal), normal) >= -OPPOSITE) continue;
+    const double depth = dot(normal, fetch_vector(wall.center) - center_at(job, cell));
+    const double step = dot(normal, center_at(job, cell) - center_at(job, next));
+    if (depth <= 0 || step <= 0) break;
+    const Vec whole_slope = -1. * (gradient_at(job, cell) * normal);
+    const Vec slope = whole_slope - dot(whole_slope, normal) * normal;
+    const Vec next_slope = -1. * (gradient_at(job, next) * normal);
+    const Vec bend = (1 / (2 * depth + step)) * slope;
+    if (dot(next_slope - slope - (EVEN_PROFILE * step) * bend, bend) <= 0) break;
+    const Vec own = mean_at(job, cell);
+    const double crossings = norm(matrix_at(job.to_frame + 9 * i64(cell)) * own) / 2;
+    const bool is_developed = norm(gradient_at(job, cell) * own) <= UNNOTICED * norm(own) * crossings;
+    const double share = is_developed ? lesser(job.areas[face] / job.areas[code >> 1], 1.) : 0;
+    return {true, share * bend, (depth * (depth + step)) * bend};
+  }
+  return {};
+}
+
 // For each boundary face: whether nothing flows through it, and whether the profile reaches its velocity.
 LT_INLINE void close_walls(const Parameters& p, const Particles&, const NewFlow& job, Range range) {
   for (i64 boundary : range) {
@@ -66,9 +96,15 @@ LT_INLINE void close_walls(const Parameters& p, const Particles&, const NewFlow&
     const bool is_given = job.wall_velocity && fabs(job.wall_velocity[3 * boundary]) < NEVER;
     const Vec wall = is_given ? transform(p.free, fetch_vector(job.wall_velocity + 3 * boundary)) : Vec{0, 0, 0};
     const Vec arm = fetch_vector(p.faces[face].center) - center_at(job, cell);
-    const double miss = norm(mean + gradient_at(job, cell) * arm - wall);
+    const Vec from_inside = mean + gradient_at(job, cell) * arm;
+    const double miss = norm(from_inside - wall);
     const bool is_resolved = miss <= RESOLVED * norm(mean - wall) && miss <= MUCH_MORE * job.errors[cell];
-    const bool reaches = job.is_wall[boundary] && !leaks && (is_resolved || (is_given && !job.k && !job.sigma));
-    put_vector(job.reached_walls + 3 * boundary, reaches ? wall : Vec{NEVER, NEVER, NEVER});
+    const bool is_solid = job.is_wall[boundary] && !leaks;
+    const bool reaches = is_solid && (is_resolved || (is_given && !job.k && !job.sigma));
+    const bool may_slip = is_solid && !is_given && !reaches;
+    const EvenProfile even = may_slip ? even_profile(p, job, cell, face) : EvenProfile{};
+    const Vec unreached = even.is_found ? from_inside + even.correction : Vec{NEVER, NEVER, NEVER};
+    put_vector(job.reached_walls + 3 * boundary, reaches ? wall : unreached);
+    put_vector(job.bends + 3 * boundary, even.bend);
   }
 }

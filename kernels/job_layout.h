@@ -189,6 +189,7 @@ struct NewFlow {
   double* face_errors;  // rows of the two sides' disagreement, and the flux's
   double* errors;
   double* reached_walls;  // their velocity, or NEVER
+  double* bends;  // of the profiles that are even about a boundary face: see mean_velocity/symmetry.py
   u8* is_closed;
   u8* leaks;  // of each patch
   Loan* loans;
@@ -308,7 +309,7 @@ static_assert(sizeof(TallySums) == 24);
 static_assert(LT_OFFSET(TallySums, count) == 0);
 static_assert(LT_OFFSET(TallySums, spans) == 8);
 static_assert(LT_OFFSET(TallySums, sums) == 16);
-static_assert(sizeof(NewFlow) == 400);
+static_assert(sizeof(NewFlow) == 408);
 static_assert(LT_OFFSET(NewFlow, count) == 0);
 static_assert(LT_OFFSET(NewFlow, velocity) == 8);
 static_assert(LT_OFFSET(NewFlow, k) == 16);
@@ -342,20 +343,21 @@ static_assert(LT_OFFSET(NewFlow, gradients) == 232);
 static_assert(LT_OFFSET(NewFlow, face_errors) == 240);
 static_assert(LT_OFFSET(NewFlow, errors) == 248);
 static_assert(LT_OFFSET(NewFlow, reached_walls) == 256);
-static_assert(LT_OFFSET(NewFlow, is_closed) == 264);
-static_assert(LT_OFFSET(NewFlow, leaks) == 272);
-static_assert(LT_OFFSET(NewFlow, loans) == 280);
-static_assert(LT_OFFSET(NewFlow, sums) == 288);
-static_assert(LT_OFFSET(NewFlow, coefficients) == 296);
-static_assert(LT_OFFSET(NewFlow, variation) == 304);
-static_assert(LT_OFFSET(NewFlow, cell_count) == 312);
-static_assert(LT_OFFSET(NewFlow, per_volume) == 320);
-static_assert(LT_OFFSET(NewFlow, usual_speed) == 328);
-static_assert(LT_OFFSET(NewFlow, timescale_factor) == 336);
-static_assert(LT_OFFSET(NewFlow, variance_factor) == 344);
-static_assert(LT_OFFSET(NewFlow, window) == 352);
-static_assert(LT_OFFSET(NewFlow, driving) == 360);
-static_assert(LT_OFFSET(NewFlow, is_well_mixed) == 384);
-static_assert(LT_OFFSET(NewFlow, is_kinematic) == 388);
-static_assert(LT_OFFSET(NewFlow, holds_k) == 392);
-static_assert(LT_OFFSET(NewFlow, is_first_loan) == 396);
+static_assert(LT_OFFSET(NewFlow, bends) == 264);
+static_assert(LT_OFFSET(NewFlow, is_closed) == 272);
+static_assert(LT_OFFSET(NewFlow, leaks) == 280);
+static_assert(LT_OFFSET(NewFlow, loans) == 288);
+static_assert(LT_OFFSET(NewFlow, sums) == 296);
+static_assert(LT_OFFSET(NewFlow, coefficients) == 304);
+static_assert(LT_OFFSET(NewFlow, variation) == 312);
+static_assert(LT_OFFSET(NewFlow, cell_count) == 320);
+static_assert(LT_OFFSET(NewFlow, per_volume) == 328);
+static_assert(LT_OFFSET(NewFlow, usual_speed) == 336);
+static_assert(LT_OFFSET(NewFlow, timescale_factor) == 344);
+static_assert(LT_OFFSET(NewFlow, variance_factor) == 352);
+static_assert(LT_OFFSET(NewFlow, window) == 360);
+static_assert(LT_OFFSET(NewFlow, driving) == 368);
+static_assert(LT_OFFSET(NewFlow, is_well_mixed) == 392);
+static_assert(LT_OFFSET(NewFlow, is_kinematic) == 396);
+static_assert(LT_OFFSET(NewFlow, holds_k) == 400);
+static_assert(LT_OFFSET(NewFlow, is_first_loan) == 404);

@@ -5,6 +5,9 @@
 #include "platform.h"
 #include "vectors.h"
 
+// What turns a face's normal out of a cell, from the `face` of its Side.
+LT_INLINE double outward_sign(int code) { return 1 - 2 * (code & 1); }
+
 struct Exit {
   double fraction;  // of the segment, from its start; never negative
   int link;
@@ -97,7 +100,7 @@ LT_INLINE void test_fan(const Parameters& p, const Line& line, const Face& face,
 LT_INLINE bool may_leave_by(const Parameters& p, int side, const Line& line, double length, double limit, Hits& hits) {
   const int code = fetch(p.sides[side].face);
   const Face& face = p.faces[code >> 1];
-  const Vec normal = double(1 - 2 * (code & 1)) * fetch_vector(face.normal);
+  const Vec normal = outward_sign(code) * fetch_vector(face.normal);
   const double from = fused_dot(normal, line.start - fetch_vector(face.center));
   const double rate = fused_dot(normal, line.segment);
   const double to = madd(lesser(limit, hits.ahead.fraction), rate, from);

@@ -155,13 +155,15 @@ UNNOTICED = 1e-3  # of the speed: a change that is always allowed
 LARGE_CHANGE = 0.1  # of the speed: a repair may make one in no more than
 RESOLVED = 0.5  # of the wall cell's speed: a profile that points nearer than this to the wall's velocity reaches it
 NO_FLUX = 1e-6  # of the speed: what six digits in a file leave of a flux that is zero
+OPPOSITE = 0.9  # the cosine above which a cell's side faces away from its wall, and leads to the next cell of a row
+EVEN_PROFILE = 0.5  # of the change of slope that an even profile has: with more, it is nearer even than straight
 KINK = 0.9  # the cosine above which two walls of a cell are facets of one; tangent to both, the flow would stop
 WRAPPING = 0.05  # in the cell's frame: a wall that reaches this far beyond another's plane meets it at an outer edge
 # The weights of the rows of a cell's fit, in their order of precedence. Slopes have 1.
 EXACT_WEIGHT = 3e3  # walls and the divergence: what is left of them is near single precision
 FLUX_WEIGHT = 10.0
 WRAPPED_WEIGHT = 0.1  # of the usual ones: no polynomial turns round an outer edge, and one that tries flows backward
-CURVATURE_WEIGHT = 1.0  # of the normal velocity along a face, which both sides take as zero
+CURVATURE_WEIGHT = 1.0  # of the normal velocity along a face, which is zero but at a plane of symmetry
 SMALL_SLOPE = 1e-3  # of a change to a term: settles what the faces leave open
 SMALL_CURVATURE = 1e-2
 # The longest sub-step, times the rate at which the velocity changes. A laminar path round a vortex then

@@ -232,6 +232,7 @@ FLOW_JOB = Struct(
     double* face_errors          // rows of the two sides' disagreement, and the flux's
     double* errors
     double* reached_walls        // their velocity, or NEVER
+    double* bends                // of the profiles that are even about a boundary face: see mean_velocity/symmetry.py
     u8* is_closed
     u8* leaks                    // of each patch
     Loan* loans

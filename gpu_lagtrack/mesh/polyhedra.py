@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Array, cross, dot, expand, next_in_ring, offsets_of, sum_by, take_vectors
+from ..base.arrays import Array, cross, dot, expand, next_in_ring, norm, offsets_of, outer, rotate, sum_by, take_vectors
 from ..base.constants import FOLDED, THIN_FOLD
 from .orientation import next_corner
 
@@ -50,6 +50,17 @@ class Polyhedra:
         row, corner = expand(first, count)
         following = next_in_ring(corner, offsets_of(count))
         return Triangles(row, corner, *self._vertices(faces[row], corner, following))
+
+    def spreads(self, faces: Array, frames: Array | None = None) -> Array:
+        """The covariance of the points of each face, in its frame if it has one."""
+        fan = self.fans(faces)
+        start, end = fan.start - fan.center, fan.end - fan.center
+        if frames is not None:
+            start, end = rotate(frames[fan.row], start), rotate(frames[fan.row], end)
+        area = norm(cross(start, end))
+        moments = (outer(start, start) + outer(end, end) + outer(start + end, start + end)) * area[:, None, None] / 12
+        total = np.maximum(sum_by(fan.row, area, len(faces)), 1e-300)[:, None, None]
+        return np.asarray(sum_by(fan.row, moments, len(faces)) / total)
 
     def triangle(self, faces: Array, corner: Array) -> tuple[Array, Array, Array]:
         """The vertices of one triangle of each face."""

@@ -152,6 +152,7 @@ class _StencilTables:
             "face_errors": (mesh.n_faces, 2),
             "errors": (mesh.n_cells,),
             "reached_walls": (walls, 3),
+            "bends": (walls, 3),
         }
         self.members: Parameters = {
             **{name: backend.upload(getattr(stencil, name)) for name in names},

@@ -80,6 +80,19 @@ def test_a_wall_counts_only_where_the_profile_reaches_it():
         assert fit(flow, 1, **ends)[0].gradient[0, 0, 2] == pytest.approx(shear, rel=1e-3)
 
 
+@pytest.mark.parametrize("nodes", [np.linspace(0, 1, 6), np.linspace(0, 1, 6) ** 1.5], ids=["even", "graded"])
+def test_a_profile_that_flattens_at_a_boundary_is_even_about_it(nodes):
+    mesh = lt.Mesh.box([0, 1], nodes, [0, 1])
+    y, kinds = mesh.cell_centers[:, 1], {"xmin": "open", "xmax": "open", "zmin": "empty", "zmax": "empty"}
+    heights = np.linspace(0, nodes[1], 5)
+    cell, arms = np.zeros(5, int), np.outer(heights - y[0], [0, 1, 0])
+    parabola = lt.Flow(mesh, np.outer(1 - y**2, [1, 0, 0]))
+    np.testing.assert_allclose(fit(parabola, 2, **kinds)[0].at(cell, arms)[:, 0], 1 - heights**2, atol=1e-5)
+    assert fit(parabola, 1, **kinds)[0].gradient[0, 0, 1] == pytest.approx(-2 * y[0], rel=1e-4)
+    shear = lt.Flow(mesh, np.outer(1 - y, [1, 0, 0]))
+    np.testing.assert_allclose(fit(shear, 2, **kinds)[0].at(cell, arms)[:, 0], 1 - heights, atol=1e-12)
+
+
 def test_a_gas_that_expands_conserves_its_mass():
     mesh = lt.Mesh.box(np.linspace(0, 1, 21), [0, 1], [0, 1])
     speed = 1 + 3 * mesh.cell_centers[:, 0]

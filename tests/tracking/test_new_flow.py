@@ -8,6 +8,7 @@ from helpers import simulate
 import gpu_lagtrack as lt
 from gpu_lagtrack.base.arrays import to_host
 from gpu_lagtrack.base.layout import COEFFICIENTS, VARIATIONS
+from gpu_lagtrack.validation import laminar_flows
 
 ENDLESS = np.float64(1e30)  # such a window is 1e38 in the kernels, and infinite in NumPy
 
@@ -50,6 +51,17 @@ def test_turbulent_flow(case, compiled, settings):
 @pytest.mark.parametrize("name", ["elbow", "pipeCyclic", "wedgeJet", "windAroundBuildings"])
 def test_other_meshes(case, name):
     assert_same_records(case(name), "cpu")
+
+
+def test_planes_of_symmetry():
+    vortex, duct = laminar_flows.vortex(6, False), laminar_flows.poiseuille(5)
+    for flow, velocity in (
+        (vortex, laminar_flows.vortex_velocity),
+        (duct, lambda x: (1.5 - 1.5 * x[:, 1:2] ** 2) * [1, 0, 0]),
+    ):
+        mesh = flow.mesh
+        flux = (velocity(mesh.face_centers) * mesh.face_normals).sum(axis=1) * mesh.face_areas
+        assert_same_records(lt.Flow(mesh, flow.velocity, flux=flux), "cpu")
 
 
 def test_a_speed_that_no_result_has_is_refused(case, compiled):

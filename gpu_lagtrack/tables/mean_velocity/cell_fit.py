@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Array, chunks, cross, dot, norm, outer, rotate, sum_by, unit
+from ...base.arrays import Array, chunks, cross, dot, norm, outer, rotate, unit
 from ...base.constants import (
     CURVATURE_WEIGHT,
     EXACT_WEIGHT,
@@ -85,7 +85,7 @@ class Fit:
         return Polynomials(value + rotate(back, change[..., 0]), gradient, curvature, rate)
 
     def _misfit(self, ids: Array, sides: "_Sides", value: Array, gradient: Array) -> tuple[Array, Array]:
-        """What the first guess lacks: of each side's normal velocity and its two slopes; and of the divergence."""
+        """What the first guess lacks: of each side's normal velocity, row by row; and of the divergence."""
         slope = sides.true_normal @ gradient
         speed = dot(sides.true_normal, value[:, None]) + dot(slope, sides.true_arm)
         if self.through is None:
@@ -97,7 +97,13 @@ class Fit:
             slope = self.through.slope[sides.face] * sides.sign[..., None] - slope
             excess = flux.sum(axis=1) / self.stencil.mesh.cell_volumes[ids] - np.trace(gradient, axis1=1, axis2=2)
         slope = slope @ sides.back
-        misfit = np.stack([speed, dot(slope, sides.first), dot(slope, sides.second)], axis=2)
+        misfit = np.zeros((*speed.shape, 3 * self.degree))
+        misfit[..., :3] = np.stack([speed, dot(slope, sides.first), dot(slope, sides.second)], axis=2)
+        if self.through is not None and self.through.bends is not None:
+            bend = self.through.bends.at(sides.face) * (sides.sign * ~self.closed[sides.face])[..., None, None]
+            first, second = (along @ sides.back.transpose(0, 2, 1) for along in (sides.first, sides.second))
+            for row, (a, b) in enumerate([(2 * first, second), (first, first), (second, second)], 3):
+                misfit[..., row] = dot(a, rotate(bend, b))
         return misfit * sides.per_stretch[..., None], excess
 
     def _solve(self, sides: "_Sides", misfit: Array, excess: Array) -> Array:
@@ -111,8 +117,7 @@ class Fit:
         weights[wrapped] *= WRAPPED_WEIGHT
         weights *= np.sqrt(sides.area)[..., None]
         rows = terms * weights[..., None]  # each times the side's normal
-        wanted = np.zeros((n, count, per_side))
-        wanted[..., :3] = misfit * weights[..., :3]
+        wanted = misfit * weights
         divergence = EXACT_WEIGHT * _divergence_rows(width)
         small = np.tile(np.where(np.arange(width) < 4, SMALL_SLOPE, SMALL_CURVATURE), 3)
         products = (rows.transpose(0, 1, 3, 2) @ rows).reshape(n, count, -1)
@@ -154,21 +159,12 @@ class _Sides:
         terms[..., 0, 0] = 1
         terms[..., 0, 1:4], terms[..., 1, 1:4], terms[..., 2, 1:4] = arm, first, second
         if degree == 2:
-            terms[..., 0, 4:] = _squares(arm, arm) + self._spread()[..., SQUARES[0], SQUARES[1]]
+            spread = self.shape.spreads(self.face.ravel(), self.frame.repeat(self.face.shape[1], axis=0))
+            terms[..., 0, 4:] = _squares(arm, arm) + spread[:, SQUARES[0], SQUARES[1]].reshape(*self.face.shape, -1)
             for row, (a, b) in enumerate([(arm, first), (arm, second), (first, second)], 1):
                 terms[..., row, 4:] = _squares(a, b) + _squares(b, a)
             terms[..., 4, 4:], terms[..., 5, 4:] = _squares(first, first), _squares(second, second)
         return terms
-
-    def _spread(self) -> Array:
-        """The covariance of the points of each face."""
-        fan = self.shape.fans(self.face.ravel())
-        frame = self.frame[fan.row // self.face.shape[1]]
-        start, end = rotate(frame, fan.start - fan.center), rotate(frame, fan.end - fan.center)
-        area = norm(cross(start, end))
-        moments = (outer(start, start) + outer(end, end) + outer(start + end, start + end)) * area[:, None, None] / 12
-        total = np.maximum(sum_by(fan.row, area, self.face.size), 1e-300)[:, None, None]
-        return np.asarray(sum_by(fan.row, moments, self.face.size) / total).reshape(*self.face.shape, 3, 3)
 
     def walls(self, closed: Array) -> tuple[Array, Array]:
         """The closed sides that are plain; and those that meet another at an outer edge, which the cell wraps.

@@ -5,6 +5,7 @@ import numpy as np
 from ...base.arrays import Array, chunks, dot, norm, rotate
 from ...base.constants import GEOMETRIC_ERROR
 from .stencil import CHUNK, Stencil
+from .symmetry import EvenProfiles, FaceBends
 
 
 class FaceFlow:
@@ -17,6 +18,7 @@ class FaceFlow:
     def __init__(self, stencil: Stencil, velocity: Array, gradient: Array) -> None:
         self.stencil, count = stencil, stencil.mesh.n_faces
         self.flux, self.slope, self._disagreement = np.zeros(count), np.zeros((count, 3)), np.zeros(count)
+        self.bends: FaceBends | None = None
         self.update(velocity, gradient, np.arange(count))
 
     def update(self, velocity: Array, gradient: Array, faces: Array) -> None:
@@ -36,6 +38,10 @@ class FaceFlow:
                 norm(near_rise), norm(far_rise)
             )
         self.error = stencil.largest(self._disagreement)
+
+    def add_bends(self, profiles: EvenProfiles) -> None:
+        self.bends = FaceBends(self.stencil, profiles)
+        self.flux[self.bends.faces] += self.bends.mean * self.stencil.mesh.face_areas[self.bends.faces]
 
     def close(self, faces: Array) -> None:
         self.flux[faces] = self.slope[faces] = 0

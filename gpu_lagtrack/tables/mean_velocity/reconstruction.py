@@ -12,6 +12,7 @@ from .faces import FaceFlow
 from .gradients import add_walls, first_gradients, limited
 from .projection import Projection
 from .stencil import Stencil
+from .symmetry import even_profiles
 
 MUCH_MORE_AT_WALLS = 12.0  # solvers leave a velocity of up to 8 errors into a curved wall of triangles
 LARGE_CHANGE_VOLUME = 0.01  # of the volume
@@ -58,13 +59,19 @@ class Reconstruction:
         self.at_walls = velocity[self.wall_cells] + rotate(gradient[self.wall_cells], arm)  # from the inside
         given = self._usable_flux(flow, faces)
         closed = self._closed_by_velocity(faces, gradient) if given is None else self._closed_by_flux(given)
-        walls = self._resolved_walls(flow, velocity, faces, closed)
+        stated = np.full((len(closed), 3), np.nan) if flow.wall_velocity is None else to_host(flow.wall_velocity)
+        walls = self._resolved_walls(flow, stated, velocity, faces, closed)
+        may_slip = closed & stencil.is_wall & np.isnan(stated[:, 0]) & np.isnan(walls[:, 0])
+        even = even_profiles(stencil, velocity, gradient, np.flatnonzero(may_slip))
+        walls[even.walls] = self.at_walls[even.walls] + even.correction
         gradient += spin
         changed = add_walls(stencil, velocity + turning, gradient, walls + turning_walls)
         gradient -= spin
         faces.update(
             velocity, gradient, np.union1d(stencil.sides(changed)[1], np.flatnonzero(stencil.behind >= mesh.n_cells))
         )
+        if self.degree == 2 and even.bend.any():
+            faces.add_bends(even)
         closed_faces = np.zeros(mesh.n_faces, bool)
         closed_faces[mesh.boundary_faces[closed]] = True
         flux = self._without_divergence(flow, faces, closed) if given is None else given.copy()
@@ -126,9 +133,8 @@ class Reconstruction:
     def _note_leaks(self, leaks: Array) -> None:
         self.notes += leak_notes([self.stencil.patch_names[patch] for patch in np.unique(self.stencil.patch[leaks])])
 
-    def _resolved_walls(self, flow: Flow, velocity: Array, faces: FaceFlow, closed: Array) -> Array:
+    def _resolved_walls(self, flow: Flow, given: Array, velocity: Array, faces: FaceFlow, closed: Array) -> Array:
         """The velocity of the walls that the profile reaches, and NaN elsewhere, as under wall functions."""
-        given = np.full((len(closed), 3), np.nan) if flow.wall_velocity is None else to_host(flow.wall_velocity)
         wall = rotate(self.stencil.free, np.nan_to_num(given))
         miss = norm(self.at_walls - wall)
         reached = miss <= RESOLVED * norm(velocity[self.wall_cells] - wall)
