@@ -42,6 +42,11 @@ def timed(action: Callable[..., object], *arguments: object) -> float:
     return time.perf_counter() - began
 
 
+def ratio_of(rounds: int, upper: Callable[[], float], lower: Callable[[], float]) -> float:
+    """The median of an odd number of turns, two for each round and one more."""
+    return float(np.median([upper() / lower() for _ in range(2 * rounds + 1)]))
+
+
 class Rerun:
     """A simulation that can be timed again and again from its start, without another set-up."""
 

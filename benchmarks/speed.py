@@ -6,13 +6,12 @@ The machine may be noisy, so each ratio is the median over rounds in which both 
 import argparse
 import ctypes
 import itertools
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
 import openfoam_peer as peer
-from common import RUNS, Rerun, header, isotropic, outside_case, row, timed
+from common import RUNS, Rerun, header, isotropic, outside_case, ratio_of, row, timed
 
 import gpu_lagtrack as lt
 from gpu_lagtrack.backends.compiler import load_library
@@ -46,14 +45,10 @@ PEER_PARCELS = 30_000
 
 
 def filled(flow, options: argparse.Namespace, diameter: float | None = None, **settings) -> Rerun:
-    """Tracers; or drops of water without gravity, as OpenFOAM's are."""
+    """Tracers; or drops of water that start at rest, without gravity, as OpenFOAM's are."""
     inertia = diameter and lt.Inertia(peer.WATER, peer.AIR, peer.VISCOSITY, gravity=(0, 0, 0))
-    source = lt.VolumeSource(options.count, diameter=diameter)
+    source = lt.VolumeSource(options.count, diameter=diameter, velocity=diameter and (0, 0, 0))
     return Rerun(flow, source, inertia=inertia, backend=options.backend, **settings)
-
-
-def ratio_of(options: argparse.Namespace, upper: Callable[[], float], lower: Callable[[], float]) -> float:
-    return float(np.median([upper() / lower() for _ in range(2 * options.rounds + 1)]))
 
 
 def against_openfoam(options: argparse.Namespace) -> None:
@@ -67,15 +62,18 @@ def against_openfoam(options: argparse.Namespace) -> None:
 def beside_openfoam(options: argparse.Namespace, ours: Rerun, name: str, dt: float, steps: int, diameter) -> None:
     sim = ours.rewind()
     starts = sim.particles.position[:PEER_PARCELS][np.argsort(sim.particles.cell[:PEER_PARCELS])]
-    work = np.trapezoid([sim.run(step * dt, dt).counts.active for step in range(steps + 1)])
+    work = np.trapezoid([sim.run(step * dt, dt).counts.active for step in range(1, steps + 2)])
     what = f"`{name}`, dt {dt:g} x {steps}, " + (f"{diameter * 1e6:g} µm drops" if diameter else "tracers")
+
+    def own_rate() -> float:
+        """As on OpenFOAM's side, the first step is not timed."""
+        return work / timed(ours.rewind().run(dt, dt).run, dt * (steps + 1), dt)
+
     if not peer.is_installed():
-        row(what, f"{work / ours.seconds(dt, steps) / 1e3:,.0f}k particle-steps a second; OpenFOAM is not installed")
+        row(what, f"{own_rate() / 1e3:,.0f}k particle-steps a second; OpenFOAM is not installed")
         return
     theirs = partial(peer.parcel_steps_per_second, name, starts, dt, steps, diameter=diameter or DIAMETERS[0])
-    rates = np.array(
-        [(theirs(), work / ours.seconds(dt, steps), theirs(interpolation="cellPoint")) for _ in range(options.rounds)]
-    )
+    rates = np.array([(theirs(), own_rate(), theirs(interpolation="cellPoint")) for _ in range(options.rounds)])
     (cell, _, point), target = np.median(rates[:, 1:2] / rates, axis=0), 5 if diameter else 10
     figure = (
         f"**{cell:.1f} times** `cell`, {point:.1f} times `cellPoint`; {np.median(rates[:, 1]) / 1e3:,.0f}k a second"
@@ -118,11 +116,11 @@ def features(options: argparse.Namespace) -> None:
         plain = filled(flow, options)
         for what, (other, most) in variants.items():
             costs = (partial(run.substep_seconds, dt, steps) for run in (filled(other, options), plain))
-            ratio = ratio_of(options, *costs)
+            ratio = ratio_of(options.rounds, *costs)
             row(f"`{name}`: {what}", f"{ratio:.2f}", f"at most {most}", ratio <= most)
         crossings = plain.sim.counts.crossings / plain.sim.counts.released / (dt * steps)
         short = 0.5 / crossings
-        ratio = ratio_of(options, partial(plain.seconds, short, 20, 20), partial(plain.seconds, short, 20))
+        ratio = ratio_of(options.rounds, partial(plain.seconds, short, 20, 20), partial(plain.seconds, short, 20))
         what = "a call of `run` for each step over one for all, at half a crossing a step"
         row(f"`{name}`: {what}", f"{ratio:.2f}", "at most 1.3", ratio <= 1.3)
 
@@ -138,24 +136,24 @@ def floor_seconds(threads: int = 1) -> float:
 def against_the_floor(options: argparse.Namespace) -> None:
     ours = filled(isotropic(), options, scheme="cell-to-cell")
     for dt, steps in (0.019, 50), (0.385, 5):
-        ratio = ratio_of(options, partial(ours.substep_seconds, dt, steps), floor_seconds)
+        ratio = ratio_of(options.rounds, partial(ours.substep_seconds, dt, steps), floor_seconds)
         row(f"isotropic, 64^3 cells, dt {dt:g}: a sub-step over the floor", f"{ratio:.1f}", "at most 7", ratio <= 7)
 
 
 def threads_and_tallies(options: argparse.Namespace) -> None:
-    ceiling = ratio_of(options, floor_seconds, partial(floor_seconds, 2))
+    ceiling = ratio_of(options.rounds, floor_seconds, partial(floor_seconds, 2))
     row("two threads, the floor alone: what this machine allows", f"{ceiling:.2f} times one")
     for name, dt, steps in RUNS[1::2]:
         one, two, tallied = (
             partial(filled(outside_case(name), options, **settings).seconds, dt, steps)
             for settings in ({}, {"threads": 2}, {"tally": lt.Tally()})
         )
-        gain, cost = ratio_of(options, one, two), ratio_of(options, tallied, one) - 1
+        gain, cost = ratio_of(options.rounds, one, two), ratio_of(options.rounds, tallied, one) - 1
         if options.backend == "cpu":
             row(f"two threads, `{name}`", f"{gain:.2f} times one", "1.8", gain >= 1.8)
         row(f"concentration tally, `{name}`", f"{cost:.0%} slower", "at most 25%", cost <= 0.25)
     one_cell = (filled(isotropic(1), options, tally=lt.Tally(), threads=threads) for threads in (1, 2))
-    gain = ratio_of(options, *(partial(run.seconds, 1e-3, 100) for run in one_cell))
+    gain = ratio_of(options.rounds, *(partial(run.seconds, 1e-3, 100) for run in one_cell))
     row("two threads, every particle tallied in one cell", f"{gain:.2f} times one", "1.7", gain >= 1.7)
 
 

@@ -14,7 +14,7 @@ from functools import partial
 from unittest import mock
 
 import numpy as np
-from common import DATA, Rerun, header, outside_case, row, timed
+from common import DATA, Rerun, header, outside_case, ratio_of, row, timed
 
 import gpu_lagtrack as lt
 from gpu_lagtrack.simulation import run_loop_of
@@ -26,7 +26,7 @@ SETTINGS = {"backend": "cpu", "threads": 1}
 
 
 def in_substeps(tracers: Rerun, seconds: Callable[[], float]) -> float:
-    return float(np.median([seconds() / tracers.substep_seconds(5.5, 1) for _ in range(ROUNDS)]))
+    return ratio_of(ROUNDS, seconds, partial(tracers.substep_seconds, 5.5, 1))
 
 
 def releases() -> None:
@@ -121,8 +121,7 @@ def budget(count: int = 10**8, block: int = 64) -> None:
         plume(10 * block).run(200, 20).results()  # compiles
         sim = plume(small)
         mock_gpu.counts.clear()
-        mock_gpu.runtime.seconds.clear()
-        host = timed(lambda: sim.run(200, 20).results()) - mock_gpu.runtime.seconds.total()
+        host = timed(lambda: sim.run(200, 20).results()) - mock_gpu.counts["seconds"]
     launches = mock_gpu.counts["launches"]
     for name, ceiling in ceilings.items():
         kernel = sim.counts.substeps / small * count / ceiling

@@ -132,7 +132,9 @@ LT_INLINE void emit(const Parameters& p, const Particles& particles, const Emiss
     particles.mass[index] = mass;
     particles.cell[index] = spot.cell;
     write_vector(particles.position, particles.count, index, spot.point);
-    write_vector(particles.velocity ? particles.velocity : particles.fluctuation, particles.count, index, velocity);
+    write_vector(particles.fluctuation, particles.count, index, particles.velocity ? Vec{0, 0, 0} : velocity);
+    if (particles.velocity) write_vector(particles.velocity, particles.count, index, velocity);
+    LT_KEEP_LOOP for (int k = 0; k < job.turn_rows; ++k) particles.turns[k * particles.count + index] = 0;
     const double diameter = source.sized == SIZED_NOT ? 0 : diameter_of(p, job, one);
     if (particles.diameter) particles.diameter[index] = diameter;
     sums.add(size_class(p, diameter), mass * p.per_mass);

@@ -76,6 +76,13 @@ LT_INLINE void set_stress(Lanes& s, int i, const Records<Record>& r) {
   }
 }
 
+// For a particle that has just been loaded. It changes nothing in a lane that has just adopted the same flow.
+template <class Record>
+LT_INLINE void take_flow(const Parameters& p, Lanes& s, int i, const Records<Record>& r) {
+  set_local(s, i, local_flow(p, r, s.clock[i]));
+  set_stress(s, i, r);
+}
+
 // The well-mixed model keeps u / sigma; the Langevin model keeps the velocity itself.
 //
 // Where sigma is tiny, a mirror or a steep gradient can make u / sigma huge. Carried into real

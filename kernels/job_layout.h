@@ -130,6 +130,7 @@ struct Emission {
   i64 face_count;
   i64 corner_count;
   double origin[3];
+  int turn_rows;  // of the block's `turns`
 };
 
 struct Sorting {
@@ -141,12 +142,10 @@ struct Sorting {
 
 struct Gathering {
   i64 count;
-  const void* source;
-  void* target;
-  const i64* rows;
-  i64 source_count;
-  int width;
-  int item_size;
+  Particles target;
+  const i64* rows;  // of the block; null: all of them, in order
+  i64 first_place;  // in the target
+  int turn_rows;  // of the block's `turns`
 };
 
 struct TallySums {
@@ -273,7 +272,7 @@ static_assert(LT_OFFSET(Location, count) == 0);
 static_assert(LT_OFFSET(Location, tree) == 8);
 static_assert(LT_OFFSET(Location, points) == 88);
 static_assert(LT_OFFSET(Location, cells) == 96);
-static_assert(sizeof(Emission) == 232);
+static_assert(sizeof(Emission) == 240);
 static_assert(LT_OFFSET(Emission, count) == 0);
 static_assert(LT_OFFSET(Emission, tree) == 8);
 static_assert(LT_OFFSET(Emission, sources) == 88);
@@ -292,19 +291,18 @@ static_assert(LT_OFFSET(Emission, cell_count) == 184);
 static_assert(LT_OFFSET(Emission, face_count) == 192);
 static_assert(LT_OFFSET(Emission, corner_count) == 200);
 static_assert(LT_OFFSET(Emission, origin) == 208);
+static_assert(LT_OFFSET(Emission, turn_rows) == 232);
 static_assert(sizeof(Sorting) == 32);
 static_assert(LT_OFFSET(Sorting, count) == 0);
 static_assert(LT_OFFSET(Sorting, keys) == 8);
 static_assert(LT_OFFSET(Sorting, sums) == 16);
 static_assert(LT_OFFSET(Sorting, cells_per_key) == 24);
-static_assert(sizeof(Gathering) == 48);
+static_assert(sizeof(Gathering) == 160);
 static_assert(LT_OFFSET(Gathering, count) == 0);
-static_assert(LT_OFFSET(Gathering, source) == 8);
-static_assert(LT_OFFSET(Gathering, target) == 16);
-static_assert(LT_OFFSET(Gathering, rows) == 24);
-static_assert(LT_OFFSET(Gathering, source_count) == 32);
-static_assert(LT_OFFSET(Gathering, width) == 40);
-static_assert(LT_OFFSET(Gathering, item_size) == 44);
+static_assert(LT_OFFSET(Gathering, target) == 8);
+static_assert(LT_OFFSET(Gathering, rows) == 136);
+static_assert(LT_OFFSET(Gathering, first_place) == 144);
+static_assert(LT_OFFSET(Gathering, turn_rows) == 152);
 static_assert(sizeof(TallySums) == 24);
 static_assert(LT_OFFSET(TallySums, count) == 0);
 static_assert(LT_OFFSET(TallySums, spans) == 8);

@@ -203,6 +203,7 @@ class Worker {
     }
     if (index < 0) return;
     load(p, particles, s, 0, index);
+    take_flow(p, s, 0, records_of(p, s.cell[0]));
     task = MOVING;
   }
 

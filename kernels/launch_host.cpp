@@ -48,9 +48,9 @@ class Batch {
       : p(parameters), particles(block), cursor(cursor), stop(stop) {}
 
   void run() {
-    for (int i = 0; i < LANES; ++i)
-      refill(i);
-    load_records(busy);
+    for (int& mode : s.mode)
+      mode = GONE;
+    load_records(refill(LaneSet{~0ull}));
     // Ends because each particle's turns do (see walk.h), and no particle is taken twice.
     while (busy != 0)
       turn();
@@ -65,7 +65,9 @@ class Batch {
   static constexpr u64 GROUP_BITS = (1ull << GROUP) - 1;
   static constexpr int LANES_PER_PREFETCH = 3;  // three heavy stages follow, and each asks for a third of the cells
   static constexpr int FIRST_PREFETCHES = 4;    // cells that are asked for as soon as the exits are known
-  static constexpr int LOOK_AHEAD = 8;          // particles between asking for a new one's cell and loading it
+  static constexpr int MANY_ENDS = 12;          // lanes in one turn
+  // Where `adopt` changes nothing of a particle that stays in its cell, and depends on no past but sigma.
+  static constexpr bool MAY_REPLACE_EARLY = LT_WELL_MIXED && !LT_UNSTEADY && !LT_PUSHED;
 
   Lanes s = {};
   RecordColumns columns = {};
@@ -79,8 +81,10 @@ class Batch {
   const i64 stop;
   i64 next = 0;  // of this thread's share
   i64 share_end = 0;
+  i64 prefetched = 0;  // the particle up to which their cells have been asked for
   LaneSet to_prefetch = {0};
-  u64 busy = 0;  // a bit for each lane that holds a particle
+  u64 busy = 0;   // a bit for each lane that holds a particle
+  int ended = 0;  // particles, in the last turn
   u64 counts[COUNTERS] = {};
 
   // A heavy stage is long enough to hide some prefetches.
@@ -125,6 +129,28 @@ class Batch {
     if (LT_TALLY != TALLY_NONE) __builtin_prefetch(p.low + i64(cell) * CELL_COLUMNS);
   }
 
+  // The cells of the next particles, and the particles after those: their arrays are more streams than a core follows.
+  LT_RARE void prefetch_newcomers() {
+    constexpr int AT_ONCE = 12;
+    constexpr int PER_LINE = CACHE_LINE / sizeof(double);
+    const i64 first = greater(prefetched, next);
+    prefetched = lesser(lesser(first + AT_ONCE, next + LANES), p.shared ? share_end : stop);
+    for (i64 index = first; index < prefetched; ++index) {
+      prefetch_cell(particles.cell[index]);
+      if (index % PER_LINE != 0) continue;
+      const auto ask = [&](const auto* array, int rows) LT_LAMBDA_INLINE {
+        for (int k = 0; k < rows; ++k)
+          __builtin_prefetch(array + k * particles.count + index + 2 * PER_LINE, 1, 2);
+      };
+      ask(particles.id, 1);
+      ask(particles.draws, 1);
+      ask(particles.clock, 1);
+      ask(particles.position, 3);
+      ask(particles.fluctuation, 3);
+      if (LT_INERTIAL) ask(particles.velocity, 3);
+    }
+  }
+
   // A core follows only about ten misses at once, so the requests are spread among the arithmetic.
   LT_INLINE void prefetch_some(int count) {
     for (int k = 0; k < count && to_prefetch.bits != 0; ++k) {
@@ -165,9 +191,14 @@ class Batch {
   }
 
   void turn() {
+    const bool many_end = ended >= MANY_ENDS;
+    ended = 0;
+    prefetch_newcomers();
     LT_EACH(open_window(p, s, i));
+    if (many_end) prefetch_newcomers();
     if (ANTICIPATING) draw_all();
     each_lane<true>(LT_LAMBDA(aim(p, s, i, columns[i])));
+    if (many_end) prefetch_newcomers();
     LT_EACH(exit_by_planes(s, i, columns[i].cell));
     const LaneSet doubtful = LT_WHERE(s.clear[i] == 0);
     prefetch_faces(doubtful);
@@ -209,16 +240,34 @@ class Batch {
     for (int i : outer)
       meet_boundary(p, particles, s, i);
     LT_EACH(enter(s, i));
+    if (MAY_REPLACE_EARLY && many_end) replace_early();
     each_group(PACK, LT_LAMBDA(columns.load_pack(p, s.cell, i)));
     LT_EACH(adopt(p, s, i, columns[i], local_flow(p, columns[i], s.clock[i])));
     LT_EACH(shorten_window(s, i));
+    if (many_end) prefetch_newcomers();
     LT_EACH(review_window(s, i));
     LT_EACH(review_track(s, i, columns[i].cell));
     LT_EACH(turns[i] += 1);
     const LaneSet stopped = LT_WHERE(stops(p, s, i, turns[i]));
-    for (int i : stopped)
-      replace(i);
-    load_records(stopped.bits & busy);
+    put_back(stopped);
+    load_records(refill(stopped));
+  }
+
+  // In a short launch many particles end in each turn. To replace them before the records are loaded saves loading
+  // those twice. The newcomers then pass through the rest of the turn, as if they had just entered their cells.
+  void replace_early() {
+    alignas(CACHE_LINE) int is_done[LANES] = {};
+    LT_EACH(is_done[i] = (s.link[i] == NO_LINK) & (s.clock[i] >= p.until) & takes_time(s, i) &
+                         needs_no_track(s, i, columns[i].cell));
+    const LaneSet done = LT_WHERE(is_done[i] != 0);
+    for (int i : done)
+      s.mode[i] = RESTING;
+    put_back(done);
+    for (int i : LaneSet{refill(done)}) {
+      s.sigma[i] = 0;  // so that `adopt` keeps the fluctuation
+      s.link[i] = s.cell[i];
+      turns[i] = -1;
+    }
   }
 
   // Of the lanes that have a new particle. For more than a few in a pack, transposing all of it is faster.
@@ -227,43 +276,59 @@ class Batch {
       const u64 own = lanes & ((1ull << PACK) - 1) << first;
       if (__builtin_popcountll(own) > PACK / 8) {
         columns.load_pack(p, s.cell, first);
+#ifndef __clang__
+#pragma GCC ivdep
+#endif
+#pragma GCC unroll 1
+        for (int k = 0; k < PACK; ++k)
+          take_flow(p, s, i64(first) + k, columns[i64(first) + k]);
       } else {
-        for (int i : LaneSet{own})
+        for (int i : LaneSet{own}) {
           columns.load_one(p, s.cell[i], i);
+          take_flow(p, s, i, records_of(p, s.cell[i]));
+        }
       }
     }
   }
 
-  void replace(int i) {
-    counts[COUNTER_SUBSTEPS] += s.draws[i] - particles.draws[s.index[i]];
-    store(particles, s, i);
-    counts[particles.state[s.index[i]]] += s.mode[i] == GONE || has_work(p, particles, s.index[i]);
-    refill(i);
+  LT_INLINE void put_back(LaneSet lanes) {
+    const Particles block = particles;  // a copy that no store can change stays in registers
+    u64 substeps = 0;
+    for (int i : lanes) {
+      substeps += s.draws[i] - block.draws[s.index[i]];
+      store(block, s, i);
+      if (s.mode[i] != RESTING || s.clock[i] < p.until) counts[block.state[s.index[i]]] += 1;
+      s.mode[i] = GONE;
+    }
+    counts[COUNTER_SUBSTEPS] += substeps;
+    ended += __builtin_popcountll(lanes.bits);
+    busy &= ~lanes.bits;
   }
 
-  // Whether there is a next particle, in this thread's share or in a new one.
-  LT_INLINE bool has_next() {
-    if (next == share_end) {
-      next = lesser(__atomic_fetch_add(cursor, SHARE, __ATOMIC_RELAXED), stop);
-      share_end = lesser(next + SHARE, stop);
-    }
+  // Whether another share is left.
+  LT_INLINE bool take_share() {
+    next = lesser(__atomic_fetch_add(cursor, SHARE, __ATOMIC_RELAXED), stop);
+    share_end = lesser(next + SHARE, stop);
     return next < stop;
   }
 
-  void refill(int i) {
-    busy &= ~(1ull << i);
-    s.mode[i] = GONE;
-    // Ends because each turn uses up a particle of the block.
-    while (has_next()) {
-      const i64 index = next++;
-      const i64 later = index + LOOK_AHEAD;
-      if (later < share_end && particles.state[later] == STATE_ACTIVE) prefetch_cell(particles.cell[later]);
-      if (!has_work(p, particles, index)) continue;
-      load(p, particles, s, i, index);
-      turns[i] = 0;
-      busy |= 1ull << i;
-      return;
+  // Returns the lanes that it has filled.
+  u64 refill(LaneSet lanes) {
+    const Particles block = particles;
+    LaneSet empty = lanes;
+    // Ends because each turn uses up a share of the block, or fills the lanes.
+    while (empty.bits != 0 && (next < share_end || take_share())) {
+      i64 index = next;
+      for (const i64 end = share_end; index < end && empty.bits != 0; ++index) {
+        if (!has_work(p, block, index)) continue;
+        load(p, block, s, *empty, index);
+        turns[*empty] = 0;
+        ++empty;
+      }
+      next = index;
     }
+    busy |= lanes.bits & ~empty.bits;
+    return lanes.bits & ~empty.bits;
   }
 };
 

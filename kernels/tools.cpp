@@ -23,22 +23,29 @@ LT_INLINE void key_particles(const Parameters&, const Particles& particles, cons
   add_to_total((u64*)job.sums + 1, lost);
 }
 
-template <class Item>
-LT_INLINE void gather_items(const Gathering& job, Range range) {
-  LT_KEEP_LOOP for (int k = 0; k < job.width; ++k) {
-    const Item* source = (const Item*)job.source + k * job.source_count;
-    Item* target = (Item*)job.target + k * job.count;
-    for (i64 index : range)
-      target[index] = source[fetch(job.rows[index])];
+// Copies particles into another block.
+LT_INLINE void gather(const Parameters&, const Particles& source, const Gathering& job, Range range) {
+  const Particles& target = job.target;
+  for (i64 index : range) {
+    const i64 row = job.rows ? fetch(job.rows[index]) : index;
+    const auto copy = [&](auto* to, const auto* from, int width) LT_LAMBDA_INLINE {
+      for (int k = 0; from && k < width; ++k)
+        to[k * target.count + job.first_place + index] = from[k * source.count + row];
+    };
+    copy(target.id, source.id, 1);
+    copy(target.position, source.position, 3);
+    copy(target.fluctuation, source.fluctuation, 3);
+    copy(target.clock, source.clock, 1);
+    copy(target.birth, source.birth, 1);
+    copy(target.mass, source.mass, 1);
+    copy(target.draws, source.draws, 1);
+    copy(target.cell, source.cell, 1);
+    copy(target.source, source.source, 1);
+    copy(target.state, source.state, 1);
+    copy(target.velocity, source.velocity, 3);
+    copy(target.diameter, source.diameter, 1);
+    copy(target.turns, source.turns, job.turn_rows);
   }
-}
-
-// Some rows of one of a block's arrays.
-LT_INLINE void gather(const Parameters&, const Particles&, const Gathering& job, Range range) {
-  if (job.item_size == sizeof(u64)) gather_items<u64>(job, range);
-  if (job.item_size == sizeof(u32)) gather_items<u32>(job, range);
-  if (job.item_size == sizeof(u16)) gather_items<u16>(job, range);
-  if (job.item_size == sizeof(u8)) gather_items<u8>(job, range);
 }
 
 LT_INLINE void sum_tallies(const Parameters& p, const Particles&, const TallySums& job, Range range) {

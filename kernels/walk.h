@@ -43,6 +43,7 @@ LT_INLINE bool has_work(const Parameters& p, const Particles& particles, i64 ind
   return particles.state[index] == STATE_ACTIVE && (particles.clock[index] < p.until || particles.paused[index]);
 }
 
+// The launcher then has the lane `take_flow`.
 LT_INLINE void load(const Parameters& p, const Particles& particles, Lanes& s, int i, i64 index) {
   LT_ASSERT(index < particles.count && particles.draws[index] >= FIRST_DRAW);
   s.index[i] = index;
@@ -53,8 +54,6 @@ LT_INLINE void load(const Parameters& p, const Particles& particles, Lanes& s, i
   s.window_end[i] = s.clock[i];
   s.position.set(i, read_vector(particles.position, particles.count, index));
   s.fluctuation.set(i, read_vector(particles.fluctuation, particles.count, index));
-  set_local(s, i, local_flow(p, records_of(p, s.cell[i]), s.clock[i]));
-  set_stress(s, i, records_of(p, s.cell[i]));
   s.mode[i] = RESTING;
   if constexpr (LT_RECORDING) s.is_recorded[i] = s.id[i] % p.path_stride == 0;
   if (particles.paused[index]) {
@@ -312,9 +311,14 @@ LT_INLINE void review_window(Lanes& s, int i) {
 
 // Most final tracks end before they begin: the particle is in the core of the partner's cell.
 template <class Record>
-LT_INLINE void review_track(Lanes& s, int i, Record cell) {
+LT_INLINE int needs_no_track(const Lanes& s, int i, Record cell) {
   const int may_touch_wall = LT_INERTIAL ? s.walls[i] != NO_WALLS : 0;
-  const int next = int(in_core(cell, s.position[i])) & ~may_touch_wall ? RESTING : TRACKING;
+  return int(in_core(cell, s.position[i])) & ~may_touch_wall;
+}
+
+template <class Record>
+LT_INLINE void review_track(Lanes& s, int i, Record cell) {
+  const int next = needs_no_track(s, i, cell) ? RESTING : TRACKING;
   s.mode[i] = s.mode[i] == TRACKING ? next : s.mode[i];
 }
 

@@ -1,14 +1,14 @@
 """What the driver asks of a backend, and the parts that the compiled ones share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from ..base import checks
-from ..base.arrays import Array, aligned_empty, aligned_zeros, is_on_device, to_host
+from ..base.arrays import Array, aligned_empty, aligned_zeros, to_host
 from ..base.layout import PARAMETERS, PARTICLES, Features, Struct
 from ..base.stops import StopRequest, never
 
@@ -56,6 +56,14 @@ class Backend(ABC):
     def zeros(self, shape: Shape, dtype: DTypeLike = np.float64) -> Array:
         return aligned_zeros(int(np.prod(shape)), dtype).reshape(shape)
 
+    def new_block(self, count: int) -> Block:
+        """Not yet filled."""
+        return {name: self.empty(shape, dtype) for name, shape, dtype in self._block_arrays(count)}
+
+    def _block_arrays(self, count: int) -> Iterator[tuple[str, Shape, str]]:
+        for name, (dtype, width) in self.features.particle_fields().items():
+            yield name, (width, count) if width > 1 else count, dtype
+
     def clear(self, array: Array) -> None:
         array.fill(0)
 
@@ -84,20 +92,28 @@ def join(blocks: list[Block]) -> Block:
     return {name: np.concatenate([block[name] for block in blocks], axis=-1) for name in blocks[0]}
 
 
+def as_particles(block: Block) -> Parameters:
+    return {**block, "count": size_of(block)}
+
+
 def pack_arguments(parameters: Parameters, block: Block) -> tuple[Array, Array]:
     """The two structs that every kernel takes."""
-    return pack(PARAMETERS, parameters), pack(PARTICLES, {**block, "count": size_of(block)})
+    return pack(PARAMETERS, parameters), pack(PARTICLES, as_particles(block))
 
 
 def pack(struct: Struct, values: Mapping[str, Any]) -> Array:
     """What is left out is zero, or a null pointer."""
-    packed = np.zeros(1, struct.dtype)
-    for name, value in values.items():
-        if name in struct.pointers:
-            assert value.flags.c_contiguous, name
-            packed[name] = value.data.ptr if is_on_device(value) else value.ctypes.data
-        elif name in struct.parts:
-            packed[name] = pack(struct.parts[name], value)
-        elif name != FOR_REFERENCE:
-            packed[name] = value
-    return packed
+    return np.array([_members(struct, values)], struct.dtype)
+
+
+def _members(struct: Struct, values: Mapping[str, Any]) -> tuple[Any, ...]:
+    members: dict[str, Any] = dict.fromkeys(struct.offsets, 0)
+    members.update(values)
+    members.pop(FOR_REFERENCE, None)
+    for name in values.keys() & struct.pointers:
+        array = values[name]
+        assert array.flags.c_contiguous, name
+        members[name] = array.ctypes.data if isinstance(array, np.ndarray) else array.data.ptr
+    for name, part in struct.parts.items():
+        members[name] = _members(part, values.get(name, {}))
+    return tuple(members.values())

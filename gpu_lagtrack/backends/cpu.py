@@ -30,6 +30,7 @@ class CpuBackend(Backend):
     def __init__(self, threads: int | None) -> None:
         self.threads = threads or available_cores()
         self.libraries: dict[str, ctypes.CDLL] = {}
+        self._pools: dict[int, ThreadPoolExecutor] = {}
 
     def specialise(self, features: Features) -> None:
         self.libraries[WALK] = load_library(host_source(features))
@@ -48,13 +49,21 @@ class CpuBackend(Backend):
         if count < PARTICLES_PER_THREAD:
             function(*arguments)
             return
-        with ThreadPoolExecutor(threads) as pool:
-            try:
-                running = [pool.submit(function, *arguments) for _ in range(threads)]
-                while wait(running, POLL_SECONDS).not_done and not self.asked_to_stop():
-                    pass
-            finally:
-                cursor.value = count  # after a stop the threads finish what they hold and stop
+        running = []
+        try:
+            for _ in range(threads):
+                running.append(self._pool().submit(function, *arguments))
+            while wait(running, POLL_SECONDS).not_done and not self.asked_to_stop():
+                pass
+        finally:
+            cursor.value = count  # after a stop the threads finish what they hold and stop
+            wait(running)
+
+    def _pool(self) -> ThreadPoolExecutor:
+        """Kept, as starting a thread costs as much as thousands of sub-steps. A forked process needs its own."""
+        if os.getpid() not in self._pools:
+            self._pools[os.getpid()] = ThreadPoolExecutor(self.threads)
+        return self._pools[os.getpid()]
 
     def run(self, job: str, parameters: Parameters, block: Block, arguments: Parameters) -> None:
         (module, struct), count = JOBS[job], arguments["count"]

@@ -1,6 +1,6 @@
 """The kernels on an NVIDIA GPU, through CuPy."""
 
-import math
+import itertools
 from typing import Any, cast
 
 import numpy as np
@@ -11,7 +11,7 @@ from ..base.constants import INERTIAL_BLOCKS, THREADS_PER_BLOCK, TRACER_BLOCKS
 from ..base.job_layout import JOBS, WALK
 from ..base.layout import Features
 from ..errors import BackendError
-from .base import Backend, Block, Parameters, Shape, pack, pack_arguments, size_of
+from .base import Backend, Block, Parameters, Shape, as_particles, pack, pack_arguments, size_of
 from .kernel_source import kernel_source
 
 OPTIONS = ("--std=c++17", "--fmad=false")
@@ -49,9 +49,11 @@ class CudaBackend(Backend):
         self.device = cupy.cuda.Device()  # whichever the user's code makes current later
         self.processors: int = self.device.attributes["MultiProcessorCount"]
         self.modules: dict[str, Any] = {}
+        self._kernels: dict[str, Any] = {}
 
     def specialise(self, features: Features) -> None:
         self.modules[WALK] = self._compile(cuda_source(features))
+        self._kernels.clear()
         super().specialise(features)
 
     def _compile(self, source: str) -> Any:
@@ -94,7 +96,9 @@ class CudaBackend(Backend):
         if blocks:
             raw = tuple(struct.view(f"V{struct.itemsize}") for struct in structs)  # CuPy is slow to look at members
             with self.device:
-                self.modules[module].get_function(f"lt_{kernel}")((blocks,), (THREADS_PER_BLOCK,), raw)
+                if kernel not in self._kernels:
+                    self._kernels[kernel] = self.modules[module].get_function(f"lt_{kernel}")
+                self._kernels[kernel]((blocks,), (THREADS_PER_BLOCK,), raw)
 
     def upload(self, array: Any) -> Array:
         if not is_on_device(array):
@@ -109,7 +113,8 @@ class CudaBackend(Backend):
             return cast(Array, source)
         target = self.empty(source.shape, source.dtype)
         source.device.synchronize()
-        self._copy(target, source)
+        with self.device:
+            target.data.copy_from_device_async(source.data, source.nbytes)
         return target
 
     def write(self, target: Any, values: Array) -> None:
@@ -119,17 +124,15 @@ class CudaBackend(Backend):
         with self.device:
             target.data.copy_from_host(values.ctypes.data, values.nbytes)
 
-    def _copy(self, target: Any, source: Any) -> None:
-        with self.device:
-            target.data.copy_from_device_async(source.data, source.nbytes)
-
     def empty(self, shape: Shape, dtype: DTypeLike = np.float64) -> Array:
         with self.device:
             return cast(Array, self.cupy.empty(shape, dtype))
 
     def zeros(self, shape: Shape, dtype: DTypeLike = np.float64) -> Array:
-        self.clear(array := self.empty(shape, dtype))
-        return array
+        with self.device:
+            array = self.cupy.empty(shape, dtype)
+            array.data.memset_async(0, array.nbytes)
+        return cast(Array, array)
 
     def clear(self, array: Any) -> None:
         with self.device:
@@ -139,20 +142,21 @@ class CudaBackend(Backend):
         with self.device:
             return cast(Array, self.cupy.argsort(keys))
 
+    def new_block(self, count: int) -> Block:
+        with self.device:
+            return {name: self.cupy.empty(shape, dtype) for name, shape, dtype in self._block_arrays(count)}
+
     def select(self, block: Block, rows: Array) -> Block:
-        chosen = {name: self.empty((*array.shape[:-1], len(rows)), array.dtype) for name, array in block.items()}
-        for name, array in block.items():
-            sizes = {"source_count": array.shape[-1], "width": math.prod(array.shape[:-1]), "item_size": array.itemsize}
-            self.run(
-                "gather", {}, {}, {"count": len(rows), "source": array, "target": chosen[name], "rows": rows, **sizes}
-            )
+        chosen = self.new_block(len(rows))
+        self._gather(block, chosen, count=len(rows), rows=rows)
         return chosen
 
     def join(self, blocks: list[Block]) -> Block:
-        starts = np.cumsum([0, *map(size_of, blocks)]).tolist()
-        joined = {name: self.empty((*array.shape[:-1], starts[-1]), array.dtype) for name, array in blocks[0].items()}
-        for start, block in zip(starts, blocks, strict=False):
-            for name, array in block.items():
-                for row in np.ndindex(array.shape[:-1]):
-                    self._copy(joined[name][(*row, slice(start, None))], array[row])
+        *starts, total = itertools.accumulate(map(size_of, blocks), initial=0)
+        joined = self.new_block(total)
+        for start, block in zip(starts, blocks, strict=True):
+            self._gather(block, joined, count=size_of(block), first_place=start)
         return joined
+
+    def _gather(self, source: Block, target: Block, **job: object) -> None:
+        self.run("gather", {}, source, {"target": as_particles(target), "turn_rows": self.features.turn_rows, **job})

@@ -136,6 +136,7 @@ EMISSION = Struct(
     i64 face_count
     i64 corner_count
     double origin[3]
+    int turn_rows  // of the block's `turns`
     """,
 )
 SORTING = Struct(
@@ -151,12 +152,10 @@ GATHERING = Struct(
     "Gathering",
     """
     i64 count
-    const void* source
-    void* target
-    const i64* rows
-    i64 source_count
-    int width
-    int item_size
+    Particles target
+    const i64* rows      // of the block; null: all of them, in order
+    i64 first_place      // in the target
+    int turn_rows        // of the block's `turns`
     """,
 )
 TALLY_SUMS = Struct(

@@ -71,13 +71,13 @@ class Struct:
         self.parts: dict[str, Struct] = {}
         lines = [line.partition("//") for line in members.strip().splitlines()]
         self.members = {member.strip(): remark.strip() for member, _, remark in lines}
-        self.pointers: list[str] = []
+        self.pointers: set[str] = set()
         fields: list[Any] = []
         for member in self.members:
             c_type, _, declarator = member.rpartition(" ")
             field, _, length = declarator.rstrip("]").partition("[")
             if c_type.endswith("*"):
-                self.pointers.append(field)
+                self.pointers.add(field)
             if c_type in self.named:
                 self.parts[field] = self.named[c_type]
             kind = self.parts[field].dtype if field in self.parts else _SCALARS.get(c_type, "u8")
@@ -350,6 +350,10 @@ class Features:
     recording: bool = False  # some particles' paths
     degree: int = 1  # of the mean velocity inside a cell
     slots: int = SLOTS  # of a cell's record that any cell uses
+
+    @property
+    def turn_rows(self) -> int:
+        return self.particle_fields().get("turns", ("", 0))[1]
 
     def particle_fields(self) -> dict[str, tuple[str, int]]:
         """NumPy type and width of each array that a particle has in this run."""

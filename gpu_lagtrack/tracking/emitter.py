@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..backends.base import Backend, Block, Parameters
+from ..backends.base import Block, Parameters
 from ..backends.geometry import Geometry
 from ..base.arrays import Array, chunks, offsets_of, partition_points, to_host
 from ..base.births import births
@@ -116,6 +116,7 @@ class Emitter:
             "tree": self.geometry.tree,
             "runs": backend.upload(runs),
             "sums": backend.zeros((MOST_CLASSES + 1, LIMBS), np.int64),
+            "turn_rows": backend.features.turn_rows,
             "run_count": len(numbers),
             "cell_count": mesh.n_cells,
             "face_count": mesh.n_faces,
@@ -128,7 +129,7 @@ class Emitter:
             job["keys"] = backend.empty(count, np.uint16)
             backend.run("key_newcomers", parameters, {}, job)
             job["order"] = backend.argsort(job["keys"])
-        block = empty_block(backend, count)
+        block = backend.new_block(count)
         backend.run("emit", parameters, block, job)
         sums = exact_totals(to_host(job["sums"]))
         if sums[MOST_CLASSES]:
@@ -151,10 +152,3 @@ def _runs(numbers: Array, first_turns: Array, counts: Array) -> Array:
     runs = np.zeros(len(numbers) + 1, RUN.dtype)
     runs["first_index"], runs["first_turn"][:-1], runs["source"][:-1] = offsets_of(counts), first_turns, numbers
     return runs
-
-
-def empty_block(backend: Backend, count: int = 0) -> Block:
-    return {
-        name: backend.zeros((width, count) if width > 1 else count, dtype)
-        for name, (dtype, width) in backend.features.particle_fields().items()
-    }

@@ -29,7 +29,7 @@ from ..tables.features import features_of
 from ..tables.frames import Frames
 from ..tables.near_walls import CATCHING
 from ..tables.spheres import Spheres
-from .emitter import Emitter, empty_block
+from .emitter import Emitter
 from .mover import Mover
 from .new_flow import NewFlows
 from .particle_blocks import BLOCK_SIZE, ParticleBlocks, active, on_host
@@ -61,7 +61,7 @@ class Engine:
         features = dataclasses.replace(features, recording=paths > 0, slots=slots)
         threads = threads or max(1, available_cores() // team.local_size)
         self.backend = backends.create(backend, features, threads, team.local_rank if team.size > 1 else None)
-        self.bytes_per_particle = sum(array.nbytes for array in empty_block(self.backend, 1).values())
+        self.bytes_per_particle = sum(array.nbytes for array in self.backend.new_block(1).values())
         if self.backend.name == "cuda":
             self.check_memory("The mesh", BYTES_PER_CELL * self.mesh.n_cells, "Use a larger GPU, or backend='cpu'.")
 

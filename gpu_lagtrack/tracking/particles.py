@@ -10,7 +10,6 @@ import numpy as np
 from ..backends.base import Block, join, select
 from ..base.arrays import Array
 from ..base.layout import State
-from .emitter import empty_block
 from .engine import Engine
 from .particle_blocks import on_host
 
@@ -126,7 +125,7 @@ def columns(engine: Engine, block: Block) -> dict[str, Array]:
 
 
 def no_columns(engine: Engine) -> dict[str, Array]:
-    return columns(engine, engine.completed(empty_block(engine.backend)))
+    return columns(engine, engine.completed(engine.backend.new_block(0)))
 
 
 def active_particles(engine: Engine) -> Particles:
@@ -144,7 +143,7 @@ def active_particles(engine: Engine) -> Particles:
 
 
 def finished_particles(engine: Engine, blocks: list[Block]) -> Finished:
-    block = join([on_host(empty_block(engine.backend)), *blocks])
+    block = join([on_host(engine.backend.new_block(0)), *blocks])
     block = select(block, np.argsort(block["id"]))
     lost, mesh = block["state"] == State.LOST, engine.mesh
     boundary = engine.boundaries.faces[np.where(lost, 0, block["cell"])]

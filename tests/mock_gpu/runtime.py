@@ -28,9 +28,8 @@ NO_DEVICE = 100
 C_TYPES = {"intptr_t": ctypes.c_ssize_t, "size_t": ctypes.c_size_t, "unsigned int": ctypes.c_uint}
 GATE = ctypes.PYFUNCTYPE(ctypes.c_uint64, ctypes.POINTER(ctypes.c_uint64))
 
-counts = Counter()  # of launches, waits, copies and their bytes, modules, and page-locked bytes
+counts = Counter()  # of launches, waits, copies and their bytes, modules, page-locked bytes, and seconds in the mock
 kernels = Counter()  # launches, by name
-seconds = Counter()
 last_launched = {}  # the assembled kernels, by name
 _modules = []
 _functions = []
@@ -238,7 +237,7 @@ def _capsule(original, function):
         except BaseException as error:
             library().raise_at_gate(error)
             return 0
-        seconds["in the mock"] += time.perf_counter() - began
+        counts["seconds"] += time.perf_counter() - began
         if returns_object:
             ctypes.pythonapi.Py_IncRef(ctypes.py_object(value))
         return id(value) if returns_object else value

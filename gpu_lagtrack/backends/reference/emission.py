@@ -30,6 +30,8 @@ def emit(p: Context, block: dict[str, Array], job: SimpleNamespace) -> None:
     block["birth"][:] = block["clock"][:] = births(source, values, turn)
     block["mass"][:] = values[source["masses_at"] + row % source["mass_count"]]
     block["draws"][:] = is_given * VELOCITY_GIVEN
+    for name in block.keys() & {"fluctuation", "velocity", "turns"}:
+        block[name][:] = 0
     given, velocity = source[is_given], block.get("velocity", block["fluctuation"]).T
     velocity[is_given] = places.rows_at(values, given["velocities_at"], row[is_given] % given["velocity_count"], 3)
     for place in np.unique(source["place"]):
