@@ -11,6 +11,7 @@
 #include "matrices.h"
 #include "places.h"
 #include "platform.h"
+#include "triangles.h"
 #include "vectors.h"
 
 typedef Vector<Doubles> Vecs;
@@ -32,6 +33,7 @@ LT_INLINE Doubles product_of(Vecs a, Vecs b, int square) {
 
 struct FittedCells {
   i64 number[ABREAST];
+  i64 later_sides[ABREAST];  // the first of the cells that come next
   int most_sides;
   Vecs anchor, value;
   Mats gradient, frame, back;
@@ -44,6 +46,11 @@ LT_INLINE void load_cells(const Parameters& p, const NewFlow& job, i64 batch, Fi
   for (int lane = 0; lane < ABREAST; ++lane) {
     const i64 cell = job.listed[lesser(batch * ABREAST + lane, job.cell_count - 1)];
     cells.number[lane] = cell;
+    if constexpr (PREFETCHES) {
+      const i64 later = job.listed[lesser((batch + 1) * ABREAST + lane, job.cell_count - 1)];
+      cells.later_sides[lane] = p.first_side[later];
+      prefetch(p.cells[later].anchor);
+    }
     cells.most_sides = greater(cells.most_sides, p.first_side[cell + 1] - p.first_side[cell]);
     set_lane(center, lane, center_at(job, cell));
     set_lane(cells.anchor, lane, fetch_vector(p.cells[cell].anchor));
@@ -137,6 +144,12 @@ LT_INLINE void load_sides(const Parameters& p, const NewFlow& job, const FittedC
     const i64 cell = cells.number[lane];
     const bool exists = p.first_side[cell] + k < p.first_side[cell + 1];
     const i64 side = exists ? p.first_side[cell] + k : p.first_side[cell + 1] - 1;
+    if (PREFETCHES && cells.later_sides[lane] + k < p.first_side[job.cell_count]) {
+      const i64 later = cells.later_sides[lane] + k;
+      prefetch_face(p, job, later);
+      prefetch(job.flux + (p.sides[later].face >> 1));
+      prefetch_gradient(job, p.sides[later].link);
+    }
     const int code = fetch(p.sides[side].face);
     const Face& face = p.faces[code >> 1];
     const Vec normal = outward_sign(code) * fetch_vector(face.normal);
@@ -213,12 +226,12 @@ struct Equations {
     }
     Doubles squares[SQUARES];
     LT_UNROLL for (int q = 0; q < SQUARES; ++q) squares[q] = product_of(normal, normal, q);
-    for (int t = 0; t < TERMS; ++t) {
+    LT_UNROLL for (int t = 0; t < TERMS; ++t) {
       Doubles wanted = in_all_lanes(0);
       LT_UNROLL for (int row = 0; row < ROWS; ++row) wanted += weighed[row][t] * misfits[row];
       wanted *= per_stretch;
       LT_UNROLL for (int i = 0; i < 3; ++i) load[i * TERMS + t] += wanted * component(normal, i);
-      for (int u = 0; u <= t; ++u) {
+      LT_UNROLL for (int u = 0; u <= t; ++u) {
         Doubles product = weighed[0][t] * terms[0][u];
         LT_UNROLL for (int row = 1; row < ROWS; ++row) product = madds(weighed[row][t], terms[row][u], product);
         LT_UNROLL for (int q = 0; q < SQUARES; ++q) products[entry_of(t, u)][q] =
@@ -249,8 +262,8 @@ struct Equations {
   // With the rows of the divergence: at the anchor, where it lacks `excess`; and, for degree 2, its three slopes.
   LT_INLINE void solve(Doubles excess) {
     Doubles matrix[UNKNOWNS * (UNKNOWNS + 1) / 2];
-    for (int a = 0; a < UNKNOWNS; ++a) {
-      for (int b = 0; b <= a; ++b) {
+    LT_UNROLL for (int a = 0; a < UNKNOWNS; ++a) {
+      LT_UNROLL for (int b = 0; b <= a; ++b) {
         matrix[entry_of(a, b)] = products[entry_of(a % TERMS, b % TERMS)][square_of(a / TERMS, b / TERMS)];
       }
       matrix[entry_of(a, a)] += least_pivot(a);
@@ -275,16 +288,15 @@ struct Equations {
 
   // By L D L', in place, with the inverses of D on the diagonal.
   LT_INLINE void solve_symmetric(Doubles* matrix) {
-    for (int a = 0; a < UNKNOWNS; ++a) {
+    LT_UNROLL for (int a = 0; a < UNKNOWNS; ++a) {
       Doubles* row = matrix + entry_of(a, 0);
-      for (int b = 0; b < a; ++b) {
+      LT_UNROLL for (int b = 0; b < a; ++b) {
         Doubles rest = row[b];
-        for (int c = 0; c < b; ++c)
-          rest = madds(-row[c], matrix[entry_of(b, 0) + c], rest);
+        LT_UNROLL for (int c = 0; c < b; ++c) rest = madds(-row[c], matrix[entry_of(b, 0) + c], rest);
         row[b] = rest;
       }
       Doubles pivot = row[a];
-      for (int b = 0; b < a; ++b) {
+      LT_UNROLL for (int b = 0; b < a; ++b) {
         const Doubles factor = row[b] * matrix[entry_of(b, b)];
         pivot = madds(-factor, row[b], pivot);
         load[a] = madds(-factor, load[b], load[a]);
@@ -292,10 +304,9 @@ struct Equations {
       }
       row[a] = 1 / (pivot > least_pivot(a) ? pivot : in_all_lanes(least_pivot(a)));
     }
-    for (int a = UNKNOWNS - 1; a >= 0; --a) {
+    LT_UNROLL for (int a = UNKNOWNS - 1; a >= 0; --a) {
       load[a] *= matrix[entry_of(a, a)];
-      for (int b = a + 1; b < UNKNOWNS; ++b)
-        load[a] = madds(-matrix[entry_of(b, a)], load[b], load[a]);
+      LT_UNROLL for (int b = a + 1; b < UNKNOWNS; ++b) load[a] = madds(-matrix[entry_of(b, a)], load[b], load[a]);
     }
   }
 

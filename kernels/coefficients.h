@@ -17,6 +17,14 @@ LT_INLINE Range sides_of(const Parameters& p, i64 cell) {
   return {fetch(p.first_side[cell]), fetch(p.first_side[cell + 1]), 1};
 }
 
+// Faces and neighbours lie all over memory, so a host thread asks for them this many cells or faces ahead.
+constexpr int AHEAD = 8;
+
+LT_INLINE void prefetch_face(const Parameters& p, const NewFlow& job, i64 side) {
+  prefetch(p.faces + (p.sides[side].face >> 1));
+  prefetch(job.areas + (p.sides[side].face >> 1));
+}
+
 LT_INLINE void add_count(const NewFlow& job, int sum, i64 count) { add_to_total((u64*)job.sums + LIMBS * sum, count); }
 
 LT_INLINE CellEddies eddies_in(const NewFlow& job, i64 cell) {
@@ -98,6 +106,12 @@ LT_INLINE void set_coefficients(const Parameters& p, const Particles&, const New
   constexpr double LEAST_DIFFUSIVITY = 1e-200;
   i64 uniform = 0;
   for (i64 cell : range) {
+    if (PREFETCHES && (job.k || job.sigma) && cell + AHEAD < range.stop) {
+      for (i64 side : sides_of(p, cell + AHEAD)) {
+        prefetch_face(p, job, side);
+        prefetch((const CellEddies*)job.eddies + greater(p.sides[side].link, 0));
+      }
+    }
     Coefficients c = {};
     put_vector(c.mean, vector_at(job.means + 3 * cell));
     c.walls = job.wall_rows ? job.wall_rows[cell] : NO_WALLS;

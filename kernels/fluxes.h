@@ -9,11 +9,18 @@
 #include "layout.h"
 #include "matrices.h"
 #include "platform.h"
+#include "triangles.h"
 #include "vectors.h"
 
 // For each face: by how much the two sides' linear fields disagree, and by how much the flux differs from theirs.
 LT_INLINE void compare_sides(const Parameters& p, const Particles&, const NewFlow& job, Range range) {
   for (i64 face : range) {
+    if (PREFETCHES && face + 2 * AHEAD < range.stop) {
+      const i64 later = lesser<i64>(greater(job.behind[face + 2 * AHEAD], 0), job.cell_count);
+      prefetch_gradient(job, later);
+      prefetch(job.means + 3 * later);
+      prefetch(job.centers + 3 * later);
+    }
     const int near = job.owner[face];
     const int far = job.behind[face] < 0 ? near : job.behind[face];
     const Vec center = fetch_vector(p.faces[face].center);

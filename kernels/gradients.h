@@ -35,6 +35,13 @@ LT_INLINE Mat gradient_at(const NewFlow& job, i64 cell) {
   return cell < job.cell_count ? matrix_at(job.gradients + 9 * cell) : ghost_gradient(job, cell - job.cell_count);
 }
 
+// Of a cell. For a ghost or a boundary it does no harm.
+LT_INLINE void prefetch_gradient(const NewFlow& job, i64 cell) {
+  const double* gradient = job.gradients + 9 * lesser(greater(cell, i64(0)), job.cell_count);
+  prefetch(gradient);
+  prefetch(gradient + 8);
+}
+
 LT_INLINE bool is_reached(const NewFlow& job, i64 boundary) { return fabs(job.reached_walls[3 * boundary]) < NEVER; }
 
 // In the cell's frame, to where the velocity behind a side is known; or zero. Nothing changes towards an empty face.

@@ -17,7 +17,7 @@ LT_INLINE bool is_behind_all_faces(const Parameters& p, int cell, Vec point, dou
   LT_KEEP_LOOP for (int side = fetch(p.first_side[cell]); is_behind && side < fetch(p.first_side[cell + 1]); ++side) {
     const int code = fetch(p.sides[side].face);
     const Face& face = p.faces[code >> 1];
-    const double height = (1 - 2 * (code & 1)) * dot(fetch_vector(face.normal), point - fetch_vector(face.center));
+    const double height = outward_sign(code) * dot(fetch_vector(face.normal), point - fetch_vector(face.center));
     is_behind = height + fetch(face.warp) < slack;
   }
   return is_behind;

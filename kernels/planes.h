@@ -74,8 +74,9 @@ LT_INLINE PlaneVerdict test_planes(Record cell, Vec from, Vec to) {
   float gap[LT_SLOTS];      // from the start to the slab
   float rate[LT_SLOTS];     // how much of it the segment covers
   float grazing[LT_SLOTS];  // not negative if the segment starts in the slab and may meet its triangles
-  float first_through = 1;
-  float fraction = 1;
+  float depth = 1;          // it is first through a slab at depth / closing: as in share_inside, products are compared
+  float closing = 1;
+  float to_middle = 1;
   float reach = 0;
   int link = NO_LINK;
   LT_UNROLL for (int k = 0; k < LT_SLOTS; ++k) {
@@ -83,15 +84,19 @@ LT_INLINE PlaneVerdict test_planes(Record cell, Vec from, Vec to) {
     rate[k] = plane_value(cell, k, segment);
     const float thickness = float_in(cell, LT_WORD(Cell, thickness) + k);
     const float middle = gap[k] + thickness;
-    const float per_rate = 1 / greater(rate[k], TINY_SINGLE);
-    const float through = greater(middle + thickness, float(LEAST_DEPTH)) * per_rate;
+    const float own_depth = greater(middle + thickness, float(LEAST_DEPTH));
+    const bool sooner = own_depth * closing < depth * rate[k];
     const int behind = cell[LT_WORD(Cell, link) + k];
-    link = through < first_through ? behind : link;
-    fraction = through < first_through ? middle * per_rate : fraction;
-    first_through = lesser(through, first_through);
+    link = sooner ? behind : link;
+    to_middle = sooner ? middle : to_middle;
+    depth = sooner ? own_depth : depth;
+    closing = sooner ? rate[k] : closing;
     reach = greater(reach, fabsf(rate[k]));
     grazing[k] = lesser(-gap[k], madd(thickness, steep, rate[k]));
   }
+  const float per_closing = 1 / closing;
+  const float first_through = depth * per_closing;
+  const float fraction = to_middle * per_closing;
   int touched = 0;
   LT_UNROLL for (int k = 0; k < LT_SLOTS; ++k) touched += greater(first_through * rate[k] - gap[k], grazing[k]) >= 0;
   constexpr int NO_COUNT = -1;  // the slab that it passes holds several faces: only triangles can tell them apart

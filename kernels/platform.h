@@ -39,6 +39,8 @@ template <class T>
 LT_INLINE T fetch(const T& read_only) {
   return __ldg(&read_only);
 }
+constexpr bool PREFETCHES = false;  // other warps hide a miss
+LT_INLINE void prefetch(const void*) {}
 LT_INLINE u64 fetch_add(u64* to, u64 value, bool) { return atomicAdd(to, value); }
 LT_INLINE float madd(float a, float b, float c) { return __fmaf_rn(a, b, c); }
 LT_INLINE double madd(double a, double b, double c) { return __fma_rn(a, b, c); }
@@ -66,6 +68,9 @@ template <class T>
 LT_INLINE T fetch(const T& read_only) {
   return read_only;
 }
+
+constexpr bool PREFETCHES = true;
+LT_INLINE void prefetch(const void* address) { __builtin_prefetch(address); }
 
 LT_INLINE u64 fetch_add(u64* to, u64 value, bool shared) {
   if (shared) return __atomic_fetch_add(to, value, __ATOMIC_RELAXED);

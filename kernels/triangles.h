@@ -8,6 +8,11 @@
 // What turns a face's normal out of a cell, from the `face` of its Side.
 LT_INLINE double outward_sign(int code) { return 1 - 2 * (code & 1); }
 
+// The same as a product with that sign, which on most cards would take far longer.
+LT_INLINE double outward(int code, double value) {
+  return double_from(int(bits_of(value)), int(bits_of(value) >> 32) ^ int(u32(code) << 31));
+}
+
 struct Exit {
   double fraction;  // of the segment, from its start; never negative
   int link;
@@ -25,21 +30,32 @@ struct Hits {
   bool in_kernel;  // the segment ends behind the planes of all faces that were not
 };
 
+// Points are seen along the line by a shear (Woop, Benthin and Wald, 2013), which takes few operations.
 struct Line {
-  Vec start, segment, right, up;
+  Vec start, segment;
+  int along;  // the axis of the segment's largest component
+  double slope_x, slope_y;
 };
 
-LT_INLINE Line make_line(Vec start, Vec d) {
-  const Vec right = fabs(d.x) > fabs(d.z) ? Vec{-d.y, d.x, 0} : Vec{0, -d.z, d.y};
-  return {start, d, right, cross(d, right)};
+// The components in turn, with that one last.
+LT_INLINE Vec turned(Vec v, int last) {
+  return choose(last == 2, v, choose(last == 0, Vec{v.y, v.z, v.x}, Vec{v.z, v.x, v.y}));
+}
+
+LT_INLINE Line make_line(Vec start, Vec segment) {
+  const VecF size = narrow(segment);
+  const int along = greater(fabsf(size.x), fabsf(size.y)) < fabsf(size.z) ? 2 : fabsf(size.x) < fabsf(size.y);
+  const Vec d = turned(segment, along);
+  const double per_depth = 1 / d.z;
+  return {start, segment, along, d.x * per_depth, d.y * per_depth};
 }
 
 LT_INLINE double fused_dot(Vec a, Vec b) { return madd(a.x, b.x, madd(a.y, b.y, a.z * b.z)); }
 
-// A point as seen along the line, and its depth.
+// A point as seen along that axis, and its depth.
 LT_INLINE Vec project(const Line& line, const double* point) {
-  const Vec arm = fetch_vector(point) - line.start;
-  return {dot(arm, line.right), dot(arm, line.up), fused_dot(arm, line.segment)};
+  const Vec arm = turned(fetch_vector(point) - line.start, line.along);
+  return {madd(-line.slope_x, arm.z, arm.x), madd(-line.slope_y, arm.z, arm.y), arm.z};
 }
 
 LT_INLINE const double* corner_point(const Parameters& p, int corner) {
@@ -73,8 +89,9 @@ LT_INLINE void test_fan(const Parameters& p, const Line& line, const Face& face,
     const double c = edge(center, start);
     const int facing = is_less(0., greater(a, greater(b, c))) - is_less(lesser(a, lesser(b, c)), 0.);
     if (facing != 0) {
-      const double t = (a * center.z + b * start.z + c * end.z) / ((a + b + c) * dot(line.segment, line.segment));
-      const bool enters = (facing > 0) == (fetch(p.sides[side].face) & 1);
+      const double rise = component(line.segment, line.along);
+      const double t = fused_dot({a, b, c}, {center.z, start.z, end.z}) / ((a + b + c) * rise);
+      const bool enters = ((facing > 0) == is_less(0., rise)) == (fetch(p.sides[side].face) & 1);
       balance += facing;
       depth += facing * t;
       if (enters) {
@@ -100,9 +117,9 @@ LT_INLINE void test_fan(const Parameters& p, const Line& line, const Face& face,
 LT_INLINE bool may_leave_by(const Parameters& p, int side, const Line& line, double length, double limit, Hits& hits) {
   const int code = fetch(p.sides[side].face);
   const Face& face = p.faces[code >> 1];
-  const Vec normal = outward_sign(code) * fetch_vector(face.normal);
-  const double from = fused_dot(normal, line.start - fetch_vector(face.center));
-  const double rate = fused_dot(normal, line.segment);
+  const Vec normal = fetch_vector(face.normal);
+  const double from = outward(code, fused_dot(normal, line.start - fetch_vector(face.center)));
+  const double rate = outward(code, fused_dot(normal, line.segment));
   const double to = madd(lesser(limit, hits.ahead.fraction), rate, from);
   const double slab = widen(fetch(face.warp)) + p.tolerance;
   const bool stays_behind = is_less(greater(from, to), -slab);

@@ -111,11 +111,11 @@ class CudaBackend(Backend):
             source = self.cupy.ascontiguousarray(array)
         if source.device == self.device:
             return cast(Array, source)
-        target = self.empty(source.shape, source.dtype)
+        copy: Any = self.empty(source.shape, source.dtype)
         source.device.synchronize()
         with self.device:
-            target.data.copy_from_device_async(source.data, source.nbytes)
-        return target
+            copy.data.copy_from_device_async(source.data, source.nbytes)
+        return cast(Array, copy)
 
     def write(self, target: Any, values: Array) -> None:
         """Straight from pageable memory: ``cupy.asarray`` would leave a page-locked copy in its pool."""
