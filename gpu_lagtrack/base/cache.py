@@ -31,6 +31,7 @@ DEFAULT_GIGABYTES = 8.0
 HEADER_BYTES = 4096
 CHECKSUM_BYTES = 4
 SUFFIX = ".arrays"
+PREPARING = ("base", "mesh", "problem", "tables", "io/writers")  # the folders whose code makes entries
 
 
 def cache_folder() -> Path:
@@ -63,7 +64,7 @@ def key_of(*inputs: object) -> str:
 def _own_code() -> bytes:
     """Another release, or another NumPy, may prepare otherwise."""
     package = Path(__file__).parents[1]
-    files = sorted(file for name in ("base", "mesh", "problem", "tables") for file in (package / name).rglob("*.py"))
+    files = sorted(file for name in PREPARING for file in (package / name).rglob("*.py"))
     return hashlib.sha256(b"".join([np.__version__.encode(), *(file.read_bytes() for file in files)])).digest()
 
 

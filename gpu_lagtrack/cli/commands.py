@@ -1,5 +1,6 @@
 """The command line: a thin layer over the Python interface."""
 
+import gc
 import os
 import shutil
 import signal
@@ -27,6 +28,8 @@ from ..study.runner import check_folder
 from ..version import __version__
 from . import reports
 from .doctor import examine
+
+YOUNG_OBJECTS = 100_000  # between two collections: Python's 700 would search every imported module again and again
 
 app = typer.Typer(
     add_completion=False,
@@ -203,6 +206,7 @@ def doctor() -> None:
 
 
 def main() -> None:
+    gc.set_threshold(YOUNG_OBJECTS)
     show_others = warnings.showwarning
 
     def show(message: Warning | str, category: type[Warning], *where: object) -> None:

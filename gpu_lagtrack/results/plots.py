@@ -22,6 +22,7 @@ PIXELS = 150_000
 DECADES = 4
 MOST_NAMES, LONGEST_NAME = 30, 60  # in a legend
 SOLID = "0.6"
+AS_PIXELS: dict[str, Any] = {"origin": "lower", "interpolation": "nearest", "interpolation_stage": "rgba"}
 
 
 class Picture(Figure):
@@ -129,7 +130,7 @@ class Plots:
         shown = np.ma.masked_where((cells < 0) | (values[cells] <= 0), values[cells])
         peak = shown.max() if shown.count() else values.max() or 1
         scale = LogNorm(peak / 10**DECADES, peak)
-        image = axes.imshow(shown, norm=scale, cmap="magma_r", origin="lower", extent=extent, aspect=axes.get_aspect())
+        image = axes.imshow(shown, norm=scale, cmap="magma_r", extent=extent, aspect=axes.get_aspect(), **AS_PIXELS)
         figure.colorbar(image, ax=axes, label="concentration (kg/m³)", cax=axes.inset_axes((1.02, 0, 0.025, 1)))
         axes.set_title(title)
         return figure
@@ -161,7 +162,8 @@ class Plots:
     def moments(self) -> Figure:
         """The cloud's mass, centre and spread over time."""
         self._need("moments", "every in run")
-        history, figure = self.results.history, Picture(figsize=(10, 3.2), layout="constrained")
+        history, figure = self.results.history, _with_margins(8.9, 2.3, right=0.15)
+        figure.subplots_adjust(wspace=0.42)
         curves = (
             history["mass"],
             history["mean_position"],
@@ -234,19 +236,28 @@ class Plots:
             grid[0].shape
         )
         width = min(7.5, 6 / drawn)
-        figure = Picture(figsize=(width + 2, width * drawn + 1.1), layout="constrained")
+        figure = _with_margins(width, width * drawn, right=1.25)
         axes, extent = figure.subplots(), (low[0], high[0], low[1], high[1])
         axes.imshow(
             np.ma.masked_where(cells >= 0, np.full(cells.shape, float(SOLID))),
             cmap="gray",
             vmin=0,
             vmax=1,
-            origin="lower",
             extent=extent,
             aspect=drawn / ratio,
+            **AS_PIXELS,
         )
         axes.set(xlabel=f"{AXES[kept[0]]} (m)", ylabel=f"{AXES[kept[1]]} (m)")
         return figure, axes, cells, extent
+
+
+def _with_margins(width: float, height: float, right: float) -> Picture:
+    """Round axes of this size, in inches. To have Matplotlib fit the margins would take longer than the drawing."""
+    left, bottom, top = 0.95, 0.6, 0.4
+    whole = left + width + right, bottom + height + top
+    figure = Picture(figsize=whole)
+    figure.subplots_adjust(left / whole[0], bottom / whole[1], 1 - right / whole[0], 1 - top / whole[1])
+    return figure
 
 
 def _lines(curves: dict[str, tuple[Array, Array]], style: dict[str, Any] | None = None, **settings: str) -> Figure:

@@ -128,10 +128,9 @@ class TallyArrays:
     def _averages(self, sums: Array, scale: Array) -> dict[str, Array]:
         batches = sums[..., :BATCHES]
         total = batches.sum(axis=-1)
-        fields = {
-            "concentration": total * scale,
-            "concentration_error": batches.std(axis=-1, ddof=1) * math.sqrt(BATCHES) * scale,
-        }
+        spread, is_reached = np.zeros_like(total), total > 0
+        spread[is_reached] = batches[is_reached].std(axis=-1, ddof=1)
+        fields = {"concentration": total * scale, "concentration_error": spread * math.sqrt(BATCHES) * scale}
         if sums.shape[-1] > BATCHES:
             means = sums[..., BATCHES:] / np.where(total > 0, total, np.nan)[..., None]
             v = means[..., :3]

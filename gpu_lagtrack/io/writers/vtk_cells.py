@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...base import cache
 from ...base.arrays import Array, chunks, expand, offsets_of
 from ...mesh.mesh import Mesh
 from ..pieces import POLYGON, POLYHEDRON
@@ -25,6 +26,10 @@ def boundary_cells(mesh: Mesh) -> tuple[Array, dict[str, Array]]:
 
 def volume_parts(mesh: Mesh) -> dict[str, Array]:
     """Tetrahedra and hexahedra as such, which ParaView handles faster; all else as polyhedra, with their faces."""
+    return cache.kept(mesh.cache_key, "vtk", lambda: _volume_parts(mesh))
+
+
+def _volume_parts(mesh: Mesh) -> dict[str, Array]:
     shape, n = mesh.shape, mesh.n_cells
     n_sides, sizes = np.diff(shape.first_side), shape.faces["count"][shape.sides["face"] // 2]
     least, most = (bound.reduceat(sizes, shape.first_side[:-1]) for bound in (np.minimum, np.maximum))

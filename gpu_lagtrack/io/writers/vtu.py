@@ -14,6 +14,7 @@ from ...base.arrays import Array, chunks
 from ..files import atomic
 
 BLOCK_BYTES = 2**20
+SAMPLED_ROWS, WORTH_COMPRESSING = 512, 0.7  # of an array; and the share of its size that they must shrink to
 
 
 @dataclass
@@ -63,8 +64,9 @@ def write_pvd(path: Path, files: Mapping[float, str]) -> None:
 def _data_array(name: str, values: Array) -> bytes:
     kind = {"f": "Float", "i": "Int", "u": "UInt"}[values.dtype.kind] + str(8 * values.dtype.itemsize)
     raw = values.astype(values.dtype.newbyteorder("<"), copy=False).tobytes()
-    # Random positions and velocities do not compress, and trying takes most of the time.
-    level = 0 if values.dtype.kind == "f" and name in ("Points", "velocity") else 1
+    # Random positions, velocities and ages do not compress, and trying takes most of the time.
+    sample = values[:: max(1, len(values) // SAMPLED_ROWS)].tobytes()
+    level = int(len(zlib.compress(sample, 1)) < WORTH_COMPRESSING * len(sample))
     blocks = [zlib.compress(raw[part], level) for part in chunks(len(raw), BLOCK_BYTES)]
     header = np.array([len(blocks), BLOCK_BYTES, len(raw) % BLOCK_BYTES, *map(len, blocks)], "<u8")
     components = f' NumberOfComponents="{values.shape[1]}"' if values.ndim > 1 else ""
