@@ -1,5 +1,6 @@
 """The command line: a thin layer over the Python interface."""
 
+import atexit
 import gc
 import os
 import shutil
@@ -207,6 +208,7 @@ def doctor() -> None:
 
 def main() -> None:
     gc.set_threshold(YOUNG_OBJECTS)
+    atexit.register(gc.freeze)  # every file is closed by then, so the last collections would only take time
     show_others = warnings.showwarning
 
     def show(message: Warning | str, category: type[Warning], *where: object) -> None:

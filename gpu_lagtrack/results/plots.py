@@ -113,15 +113,19 @@ class Plots:
         scale = LogNorm(per_area.max() / 10**DECADES, per_area.max())
         # Outlines close the seams, and show the walls that are seen edge on.
         patches = PolyCollection(list(corners), array=per_area[fan.row], norm=scale, cmap="magma_r", edgecolors="face")
+        if is_flat:  # all of them are, and many lie under the frame
+            patches.set(linewidth=4, zorder=3, clip_on=False)
         axes.add_collection(patches, autolim=False)
-        figure.colorbar(patches, ax=axes, label="deposit (kg/m²)", cax=axes.inset_axes((1.02, 0, 0.025, 1)))
+        _add_scale(axes, patches, "deposit (kg/m²)")
         axes.set_title(f"Expected deposit, seen along {AXES[axis]}")
         return figure
 
     def png(self, name: str) -> bytes:
         """One of the `available` plots, drawn once."""
         if name not in self._drawn:
-            getattr(self, name)().savefig(stream := io.BytesIO(), format="png", dpi=130)
+            getattr(self, name)().savefig(
+                stream := io.BytesIO(), format="png", dpi=130, pil_kwargs={"compress_level": 3}
+            )
             self._drawn[name] = stream.getvalue()
         return self._drawn[name]
 
@@ -131,7 +135,7 @@ class Plots:
         peak = shown.max() if shown.count() else values.max() or 1
         scale = LogNorm(peak / 10**DECADES, peak)
         image = axes.imshow(shown, norm=scale, cmap="magma_r", extent=extent, aspect=axes.get_aspect(), **AS_PIXELS)
-        figure.colorbar(image, ax=axes, label="concentration (kg/m³)", cax=axes.inset_axes((1.02, 0, 0.025, 1)))
+        _add_scale(axes, image, "concentration (kg/m³)")
         axes.set_title(title)
         return figure
 
@@ -155,7 +159,7 @@ class Plots:
         axes.plot(*flat[np.diff(paths["id"], prepend=-1) != 0].T, "k.", markersize=3)
         axes.update_datalim(flat)
         axes.autoscale(tight=True)
-        figure.colorbar(lines, ax=axes, label="time (s)", cax=axes.inset_axes((1.02, 0, 0.025, 1)))
+        _add_scale(axes, lines, "time (s)")
         axes.set_title("Sampled trajectories")
         return figure
 
@@ -249,6 +253,13 @@ class Plots:
         )
         axes.set(xlabel=f"{AXES[kept[0]]} (m)", ylabel=f"{AXES[kept[1]]} (m)")
         return figure, axes, cells, extent
+
+
+def _add_scale(axes: Any, colours: Any, label: str) -> None:
+    """Powers of ten are plain text: Matplotlib's formulas take long to load."""
+    plain = {"format": "{x:.0e}"} if isinstance(colours.norm, LogNorm) else {}
+    bar = axes.figure.colorbar(colours, label=label, cax=axes.inset_axes((1.02, 0, 0.025, 1)), **plain)
+    bar.minorticks_off()
 
 
 def _with_margins(width: float, height: float, right: float) -> Picture:

@@ -4,6 +4,7 @@ import base64
 import html
 import json
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 from .findings import Findings
 from .plots import Plots
@@ -11,9 +12,20 @@ from .plots import Plots
 STYLE = """body { font: 15px/1.45 system-ui, sans-serif; max-width: 60em; margin: 2em auto; padding: 0 1em }
 table { border-collapse: collapse } img { max-width: 100% }
 th, td { text-align: left; vertical-align: top; padding: .2em 1.4em .2em 0; border-bottom: 1px solid #ddd }
-td { overflow-wrap: anywhere }"""
+td { overflow-wrap: anywhere } td:first-child { min-width: 8em }
+figure { margin: 1.5em 0 } figcaption { color: #444 }"""
 MOST_ROWS = 200
 STATES = ("released", "active", "escaped", "deposited", "decayed", "lost")
+CAPTIONS = {
+    "concentration": "A slice through the cell with the highest mean concentration. Grey is outside the mesh.",
+    "deposit": "The mass that each square metre of wall is expected to collect. Nearer walls hide those behind.",
+    "trajectories": "A sample of the paths, with a dot at each start. They are projected onto one slice of the mesh, "
+    "so a path that crosses grey passes before or behind it.",
+    "moments": "The mass, centre and spread of the particles that are still moving.",
+    "residence_times": "How much of the released mass has reached each patch, by its age there.",
+    "probes": "The concentration in each probe's cell, as a mean between two samples.",
+    "efficiency": "The share of each size that ended on each patch.",
+}
 
 
 def page(results: Findings, plots: Plots) -> str:
@@ -27,7 +39,7 @@ def _sections(results: Findings, plots: Plots) -> Iterator[str]:
     info, mass = results.info, results.mass_balance
     yield "<h1>Particle tracking</h1>"
     yield _tag("p", f"{results.time:g} s on {results.mesh.n_cells:,} cells, by gpu-lagtrack {results.version}.")
-    yield "<h2>Assumptions</h2><ul>"
+    yield "<h2>Assumptions and notes</h2><ul>"
     yield from (_tag("li", note) for note in _assumptions(results))
     yield "</ul><h2>Mass balance</h2>"
     counts = {name: f"{count:,}" for name, count in vars(results.counts).items()}
@@ -43,14 +55,18 @@ def _sections(results: Findings, plots: Plots) -> Iterator[str]:
     )
     if info["probes"]:
         yield "<h2>Probes</h2>"
-        rows = ((name, _number(value), f"{error:.2g}") for name, (value, error) in results.probes.items())
-        yield _table(("name", "concentration (kg/m³)", "standard error"), rows)
+        places = results.settings["tally"]["probes"]
+        rows = (
+            (name, _text(places[name]), _number(value), f"{error:.2g}")
+            for name, (value, error) in results.probes.items()
+        )
+        yield _table(("name", "place (m)", "concentration (kg/m³)", "standard error"), rows)
     yield "<h2>Figures</h2>"
     yield from _figures(plots)
-    yield "<h2>Settings</h2>"
-    settings = {"backend": results.backend} | results.settings
-    sources = zip(info["sources"], settings.pop("sources"), strict=True)
-    yield _table(("setting", "value"), ((name, _text(value)) for name, value in settings.items() if value is not None))
+    yield "<h2>Settings</h2><p>Units are SI.</p>"
+    settings = _settings(results)
+    sources = zip(info["sources"], map(_as_given, settings.pop("sources")), strict=True)
+    yield _table(("setting", "value"), ((name, _text(value)) for name, value in settings.items() if _is_set(value)))
     yield "<h2>Sources</h2>"
     yield _table(("name", "settings"), ((name, _text(source)) for name, source in sources))
 
@@ -63,6 +79,8 @@ def _assumptions(results: Findings) -> Iterator[str]:
         yield f"Velocities are {results.velocity_frame}."
     if results.settings.get("backward"):
         yield "The run is backward: the sources are receptors, and a cell's concentration is what it gives them."
+    if results.settings.get("edition", 1) == 1:
+        yield "The run began in the first release, and keeps its physics."
     if results.cells:
         yield f"Concentrations are means over {results.info['averaging_period']:g} s."
     yield "Particles act neither on the flow nor on each other. Errors are those of sampling alone, not of the model."
@@ -70,7 +88,28 @@ def _assumptions(results: Findings) -> Iterator[str]:
 
 def _figures(plots: Plots) -> Iterator[str]:
     for name in plots.available():
-        yield f'<p><img alt="{name}" src="data:image/png;base64,{base64.b64encode(plots.png(name)).decode()}"></p>'
+        image = f'<img alt="{name}" src="data:image/png;base64,{base64.b64encode(plots.png(name)).decode()}">'
+        yield f"<figure>{image}{_tag('figcaption', CAPTIONS[name])}</figure>"
+
+
+def _settings(results: Findings) -> dict[str, Any]:
+    """Without what the page gives elsewhere."""
+    settings: dict[str, Any] = {"backend": results.backend, **results.settings, "edition": None}
+    settings["dt"] = ", ".join(map(_text, settings.get("dt", [])))
+    if settings.get("tally"):
+        settings["tally"] = settings["tally"] | {"probes": None}
+    if settings.get("inertia") and results.info.get("fluid"):  # these hold air's values even if the flow has its own
+        settings["inertia"] = settings["inertia"] | {"fluid_density": None, "viscosity": None}
+    return settings
+
+
+def _as_given(source: dict[str, Any]) -> dict[str, Any]:
+    """Beside a rate, the default mass means nothing."""
+    return source | {"mass": None} if source.get("rate") else source
+
+
+def _is_set(value: object) -> bool:
+    return value not in (None, "", {}, [])
 
 
 def _tag(name: str, text: object) -> str:
@@ -90,6 +129,10 @@ def _number(value: float | None) -> str:
 
 def _text(value: object) -> str:
     if isinstance(value, dict):
-        parts = (f"{key} = {_text(item)}" for key, item in value.items() if item is not None and key != "type")
+        parts = (f"{key} = {_text(item)}" for key, item in value.items() if _is_set(item) and key != "type")
         return f"{value.get('type', '')}({', '.join(parts)})"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_text, value))}]"
+    if isinstance(value, float):
+        return f"{value:.12g}"
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)

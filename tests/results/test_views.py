@@ -41,8 +41,16 @@ def test_the_report_stands_alone_and_names_stay_text(results, tmp_path):
     assert len(sources) == len(results.plot.available()) and all(s.startswith("data:image/png") for s in sources)
     assert "script" not in dict(tags) and texts.count(NAMES[0]) == 2
     assert f"{results.probes[NAMES[0]][0]:.5g}" in texts and f"{results.mass_balance['escaped']:.5g}" in texts
+    assert [tag for tag, _ in tags].count("figcaption") == len(sources) and "edition" not in texts
     with pytest.raises(lt.InputError, match="exists"):
         results.report(tmp_path / "report.html")
+
+
+def test_the_report_gives_only_the_viscosity_that_was_used(tmp_path):
+    flow = lt.Flow(lt.Mesh.box([0, 1], [0, 1], [0, 1]), 0, viscosity=1e-6, density=997)
+    simulate(flow, lt.VolumeSource(1, diameter=1e-5), inertia=lt.Inertia(2000)).results().report(tmp_path / "a.html")
+    text = (tmp_path / "a.html").read_text(encoding="utf-8")
+    assert "viscosity 0.000997" in text and "1.8e-05" not in text
 
 
 def test_the_deposit_map_shows_the_deposit(results):

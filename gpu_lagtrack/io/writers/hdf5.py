@@ -107,7 +107,10 @@ def _check_index(name: str, item: Any) -> None:
 
 def put(group: Any, arrays: Mapping[str, Array]) -> None:
     for name, values in arrays.items():
-        group.create_dataset(name, data=values, fletcher32=values.size > 0)
+        data = (
+            values if values.dtype.kind not in "iu" or values.any() else None
+        )  # zeros, as in most tallies' high words, take no room
+        group.create_dataset(name, values.shape, values.dtype, data, fletcher32=values.size > 0)
 
 
 def get(group: Any) -> dict[str, Array]:
