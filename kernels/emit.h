@@ -70,12 +70,12 @@ LT_INLINE double diameter_of(const Parameters& p, const Emission& job, const New
   return source.size_scale * exp(source.size_shape * deviate);
 }
 
-LT_INLINE Spot spot_of(const Parameters& p, const Emission& job, const Newcomer& one, double birth) {
+LT_INLINE Spot spot_of(const Parameters& p, const Emission& job, const Newcomer& one, double birth, int& likely_cell) {
   const Source& source = *one.source;
   if (source.place == PLACE_SITES) return at_site(job, source, one.row);
   if (source.place == PLACE_VOLUME) return in_volume(p, job, one.id);
   if (source.place == PLACE_FACES) return on_faces(p, job, source, one.id, birth);
-  return in_region(p, job, source, one.id);
+  return in_region(p, job, source, one.id, likely_cell);
 }
 
 // In [0, 1), along a curve that keeps near points near: the leading bits of the three shares, in turn.
@@ -114,11 +114,12 @@ LT_INLINE void key_newcomers(const Parameters& p, const Particles&, const Emissi
 
 LT_INLINE void emit(const Parameters& p, const Particles& particles, const Emission& job, Range range) {
   Sums<MOST_CLASSES + 1> sums;
+  int likely_cell = 0;
   for (i64 index : range) {
     const Newcomer one = newcomer_at(job, job.order ? fetch(job.order[index]) : index);
     const Source& source = *one.source;
     const double birth = birth_of(job, source, one.turn);
-    const Spot spot = spot_of(p, job, one, birth);
+    const Spot spot = spot_of(p, job, one, birth, likely_cell);
     const double mass = fetch(job.values[source.masses_at + in_turn(one.row, source.mass_count)]);
     const bool is_given = source.velocities_at >= 0;
     const double* given = job.values + source.velocities_at + 3 * in_turn(one.row, source.velocity_count);

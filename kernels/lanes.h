@@ -87,7 +87,7 @@ struct alignas(LANES > 1 ? CACHE_LINE : alignof(double)) Lanes {
   int mode[LANES];
   int stalls[LANES];          // negligible sub-steps in a row
   int fruitless_hops[LANES];  // since this final track last gained ground
-  int substeps[LANES];        // in this window; 0 again after the first hop
+  int substeps[LANES];        // since the window opened, or the last hop
   int is_recorded[LANES];
   int clear[LANES];  // whether the planes settled the exit
 };

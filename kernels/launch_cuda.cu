@@ -42,8 +42,8 @@ struct Shelves {
 // The triangle test is rare and needs many registers. The values that it does not use wait in shared
 // memory meanwhile, so that the common path keeps everything in registers.
 LT_INLINE void park(Lanes& s, bool restore) {
-  constexpr int DOUBLES = TALLIES ? 15 : 13;  // at most so many are swapped below
-  constexpr int FLOATS = 9;
+  constexpr int DOUBLES = TALLIES ? 15 : 13;  // so many are swapped below
+  constexpr int FLOATS = LT_DEGREE == 1 ? 9 : 6;
   constexpr int INTEGERS = 3;
   __shared__ volatile double double_rows[DOUBLES][THREADS_PER_BLOCK];
   __shared__ volatile float float_rows[FLOATS][THREADS_PER_BLOCK];
@@ -73,7 +73,7 @@ LT_INLINE void park(Lanes& s, bool restore) {
     doubles.swap(s.birth);
   }
   LT_ASSERT(doubles.next == double_rows + DOUBLES);
-  LT_ASSERT(floats.next <= float_rows + FLOATS);
+  LT_ASSERT(floats.next == float_rows + FLOATS);
   LT_ASSERT(integers.next == integer_rows + INTEGERS);
 }
 

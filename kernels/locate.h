@@ -92,7 +92,29 @@ LT_RARE int cell_at(const Parameters& p, const Tree& tree, Vec point) {
   return found;
 }
 
+// The same cell, but sooner if it is a few hops from `likely`, which then becomes the cell that was found.
+LT_INLINE int cell_near(const Parameters& p, const Tree& tree, Vec point, int& likely) {
+  constexpr int HOPS = 4;
+  int cell = likely;
+  LT_KEEP_LOOP for (int hop = 0; hop < HOPS && cell >= 0; ++hop) {
+    const InMemory record = {p.cells + cell};
+    const VecF arm = from_anchor(record, point);
+    float highest = 0;
+    int farthest = 0;
+    LT_UNROLL for (int k = 0; k < SLOTS; ++k) {
+      farthest = plane_value(record, k, arm) > highest ? k : farthest;
+      highest = greater(highest, plane_value(record, k, arm));
+    }
+    if (in_core(record, point)) return likely = cell;
+    cell = fetch(p.cells[cell].link[farthest]);
+  }
+  cell = cell_at(p, tree, point);
+  if (cell != NO_CELL) likely = cell;
+  return cell;
+}
+
 LT_INLINE void locate(const Parameters& p, const Particles&, const Location& job, Range range) {
+  int likely = 0;
   for (i64 index : range)
-    job.cells[index] = cell_at(p, job.tree, fetch_vector(job.points + 3 * index));
+    job.cells[index] = cell_near(p, job.tree, fetch_vector(job.points + 3 * index), likely);
 }

@@ -152,11 +152,14 @@ LT_INLINE Try try_region(const Parameters& p, const Emission& job, const Source&
   return {box, three_uniforms(words), point, dot(arm, arm) <= source.radius * source.radius};
 }
 
-LT_INLINE Spot in_region(const Parameters& p, const Emission& job, const Source& source, i64 id) {
+LT_INLINE Spot in_region(const Parameters& p, const Emission& job, const Source& source, i64 id, int& likely) {
+  bool is_first = true;  // particles are in the order of their first points in the ball, and later ones are anywhere
   LT_KEEP_LOOP for (int attempt = 0; attempt < MOST_TRIES; ++attempt) {
     const Try tried = try_region(p, job, source, id, attempt);
     const Vec point = tried.point - vector_at(job.origin);
-    const int cell = tried.is_in_ball ? cell_at(p, job.tree, point) : NO_CELL;
+    if (!tried.is_in_ball) continue;
+    const int cell = is_first ? cell_near(p, job.tree, point, likely) : cell_at(p, job.tree, point);
+    is_first = false;
     if (cell != NO_CELL) return {point, cell};
   }
   return {{0, 0, 0}, NO_CELL};

@@ -19,7 +19,9 @@ GLANCE = 64  # tries that tell whether a region is mostly fluid
 SURVEY = 4000  # tries that tell whether there is enough fluid in its cover
 ENOUGH = 1 / 3  # of the tries: a region that is hit less often gets a closer cover
 LOOK = 256  # tries that tell whether a cover is close
-CLOSE = 0.7  # of the tries
+CLOSE = 0.85  # of the tries
+MANY = 100_000  # particles of one source, from which a closer cover may save more time than it takes
+MANY_IN_A_CELL = 30
 LEAST_HITS = 4  # of a survey
 MOST_BOXES = 50_000  # of a cover
 MOST_CUTS = 60  # of a box: then it is as small as round-off in every direction that matters
@@ -90,15 +92,17 @@ class Cover(NamedTuple):
     weights: Array  # cumulative
 
 
-def covers(mesh: Mesh, regions: list[Region], locate: Locate, refine: bool) -> list[Cover | None]:
+def covers(mesh: Mesh, regions: list[Region], counts: list[int], locate: Locate, refine: bool) -> list[Cover | None]:
     """None for a region with next to no fluid. Without ``refine``, a cover is the region's own box."""
     if not regions:
         return []
     each = Region(*(np.array(part)[:, None] for part in zip(*regions, strict=True)))
     points = each.lower + _draws(GLANCE)[:3].T * (each.upper - each.lower)
-    is_plain = _hits(mesh, each, points, locate).mean(axis=1) >= ENOUGH
+    hits, in_ball = _hits(mesh, each, points, locate).sum(axis=1), _in_ball(each, points).sum(axis=1)
     found: list[Cover | None] = []
-    for region, plain in zip(regions, is_plain, strict=True):
+    for region, count, hit, tried in zip(regions, counts, hits, in_ball, strict=True):
+        is_worth_more = hit < CLOSE * tried and count >= MANY and count >= MANY_IN_A_CELL * len(_cells_in(mesh, region))
+        plain = hit >= ENOUGH * GLANCE and not is_worth_more
         whole = _cover(region, region.lower[None], region.upper[None])
         cover = whole if plain or not refine else _close_cover(mesh, region, locate)
         found.append(cover if plain or _survey(mesh, region, cover, locate) >= LEAST_HITS else None)
@@ -109,8 +113,16 @@ def _draws(count: int) -> Array:
     return uniforms(0, np.arange(count), 0, POSITION_BLOCK)
 
 
+def _in_ball(region: Region, points: Array) -> Array:
+    return np.asarray(dot(points - region.center, points - region.center) <= region.radius**2)
+
+
+def _cells_in(mesh: Mesh, region: Region) -> Array:
+    return mesh.locator.tree.overlaps(region.lower[None] - mesh.origin, region.upper[None] - mesh.origin)[1]
+
+
 def _hits(mesh: Mesh, region: Region, points: Array, locate: Locate) -> Array:
-    hits = dot(points - region.center, points - region.center) <= region.radius**2
+    hits = _in_ball(region, points)
     hits[hits] = locate(points[hits] - mesh.origin) >= 0
     return np.asarray(hits)
 
@@ -130,8 +142,7 @@ def _survey(mesh: Mesh, region: Region, cover: Cover, locate: Locate, tries: int
 
 def _close_cover(mesh: Mesh, region: Region, locate: Locate) -> Cover:
     """Shrink each box round the cells that it meets, and halve it, until enough of the cover is fluid."""
-    _, cell = mesh.locator.tree.overlaps(region.lower[None] - mesh.origin, region.upper[None] - mesh.origin)
-    margin = 2 * mesh.locator.round_off
+    cell, margin = _cells_in(mesh, region), 2 * mesh.locator.round_off
     low, high = (mesh.from_local(bound) for bound in bounding_boxes(mesh.shape, cell))
     low, high = np.maximum(low - margin, region.lower), np.minimum(high + margin, region.upper)
     box = np.zeros(len(cell), np.int64)  # each row is a cell's share of a box

@@ -47,8 +47,9 @@ class SourceTables:
         self._shelf, self._face_shelf = _Shelf(), _Shelf()
         self._patches: dict[tuple[str, str], Members] = {}
         self._cells = self._locate_sites(locate)
-        regions = [source.region(site.mesh) for source in self.sources if isinstance(source, BoxSource | SphereSource)]
-        self._covers = iter(covers(site.mesh, regions, locate, refine=problem.edition > 1))
+        bounded = [source for source in self.sources if isinstance(source, BoxSource | SphereSource)]
+        regions, counts = [source.region(site.mesh) for source in bounded], [source.count for source in bounded]
+        self._covers = iter(covers(site.mesh, regions, counts, locate, refine=problem.edition > 1))
         rows = []
         for number, source in enumerate(self.sources):
             with self._named(number):

@@ -45,6 +45,15 @@ def test_box_and_sphere_fill_their_part_of_the_mesh():
     )
 
 
+def test_many_particles_fill_a_box_that_is_half_solid():
+    """They get a closer cover. The building spans x from -10 to 10, and the box 40 m."""
+    sim = simulate(lt.read_flow(lt.example_path() / "flow"), lt.BoxSource((-18, -5, 2), (22, 5, 12), 100_000))
+    x, y, z = sim.particles.position.T
+    assert (np.abs(x) >= 10).all() and sim._loop.engine.emitter.sources["place_count"] > 1
+    for shares in (np.where(x < 0, x + 18, x - 2) / 20, (y + 5) / 10, (z - 2) / 10):
+        assert_uniform(shares)
+
+
 def test_patch_by_area_and_by_flux():
     mesh = lt.Mesh.box([0, 1], [0, 1], [0, 0.1, 0.5, 1])
     flow = lt.Flow(mesh, [(6, 0, 0), (1, 0, 0), (-1, 0, 0)])
