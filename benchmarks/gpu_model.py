@@ -118,10 +118,18 @@ class Trace:
         return self.substeps / max(self.cycles.values()) * self.card.processors * self.card.hertz
 
     @property
+    def resident_warps(self) -> int:
+        return (INERTIAL_BLOCKS if self.features.inertial else TRACER_BLOCKS) * THREADS_PER_BLOCK // WARP
+
+    @property
+    def substeps_a_launch(self) -> float:
+        return self.substeps / self.turns * cuda.CudaBackend.budget * self.resident_warps * self.card.processors
+
+    @property
     def longest_launch(self) -> float:
         """Seconds, if every warp used up its budget, and then the grace of a very long track."""
-        warps = (INERTIAL_BLOCKS if self.features.inertial else TRACER_BLOCKS) * THREADS_PER_BLOCK // WARP
-        return warps * (cuda.CudaBackend.budget + GRACE) * max(self.cycles.values()) / self.turns / self.card.hertz
+        turns = self.resident_warps * (cuda.CudaBackend.budget + GRACE)
+        return turns * max(self.cycles.values()) / self.turns / self.card.hertz
 
 
 def kind_of(opcode: str) -> str:

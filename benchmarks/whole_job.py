@@ -18,7 +18,7 @@ from common import DATA, Rerun, header, outside_case, ratio_of, row, timed
 
 import gpu_lagtrack as lt
 from gpu_lagtrack.simulation import run_loop_of
-from gpu_lagtrack.tracking import engine, particle_blocks
+from gpu_lagtrack.tracking import particle_blocks
 
 WIND = "windAroundBuildings"
 ROUNDS = 5
@@ -105,28 +105,38 @@ def start() -> None:
         row("processor time of the case that `init` writes: first, and again", f"{first:.1f} s; {again:.1f} s")
 
 
-def budget(count: int = 10**8, block: int = 64) -> None:
+def budget(count: int = 10**8, block: int = 16) -> None:
     """The cuda backend on the mock GPU, with as many blocks as ``count`` particles fill, but small ones.
 
     The host does nothing for a single particle, so its time is that of the large run. The time in the mock, which
-    stands for the driver and the card, is taken off.
+    stands for the driver and the card, is taken off. A full block needs several launches where a small one needs one:
+    each of the others is charged as a whole round of the mover.
     """
     from gpu_kernel import RUNS, plume
     from gpu_model import CARDS, Trace, mock_gpu
 
+    def on_the_host(action: Callable[[], object]) -> tuple[float, int]:
+        mock_gpu.counts.clear()
+        return timed(action) - mock_gpu.counts["seconds"], mock_gpu.counts["launches"]
+
     small = count * block // particle_blocks.BLOCK_SIZE
-    ceilings = {name: Trace(*RUNS["the README's plume"], card).ceiling for name, card in CARDS.items()}
+    traces = {name: Trace(*RUNS["the README's plume"], card) for name, card in CARDS.items()}
     mock_gpu.plug_in()
-    with mock.patch.object(engine, "BLOCK_SIZE", block), mock.patch.object(particle_blocks, "BLOCK_SIZE", block):
+    with mock.patch.object(particle_blocks, "BLOCK_SIZE", block):
         plume(10 * block).run(200, 20).results()  # compiles
         sim = plume(small)
-        mock_gpu.counts.clear()
-        host = timed(lambda: sim.run(200, 20).results()) - mock_gpu.counts["seconds"]
-    launches = mock_gpu.counts["launches"]
-    for name, ceiling in ceilings.items():
-        kernel = sim.counts.substeps / small * count / ceiling
+        whole, launches = on_the_host(lambda: sim.run(200, 20).results())
+    engine = run_loop_of(sim).engine
+    idle = partial(engine.mover.move, engine.store.blocks[0], {"until": -np.inf})
+    a_round = np.median([on_the_host(idle)[0] for _ in range(100)])
+    substeps = sim.counts.substeps / small * count
+    for name, trace in traces.items():
+        more = round(substeps / trace.substeps_a_launch)
+        host, kernel = whole + more * a_round, substeps / trace.ceiling
         share = host / (host + kernel)
-        figure = f"host {host:.2f} s for {launches} launches, measured; kernel {kernel:.1f} s, modelled: {share:.0%}"
+        figure = (
+            f"host {host:.2f} s for {launches + more} launches, measured; kernel {kernel:.1f} s, modelled: {share:.0%}"
+        )
         row(f"the README's plume of {count:.0e} particles, {name}", figure, "under 20%", share < 0.2)
 
 

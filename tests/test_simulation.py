@@ -214,7 +214,7 @@ def test_batches_give_the_same_tallies(backend):
 
 
 def test_memory_follows_the_active_particles(monkeypatch):
-    monkeypatch.setattr("gpu_lagtrack.tracking.engine.BLOCK_SIZE", 1000)
+    monkeypatch.setattr("gpu_lagtrack.tracking.particle_blocks.BLOCK_SIZE", 1000)
     sim, slots = simulate(duct(), lt.PatchSource("xmin", 50_000, end=500)), []
     add = sim._loop.engine.store.add
     monkeypatch.setattr(

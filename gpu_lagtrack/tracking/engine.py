@@ -32,7 +32,7 @@ from ..tables.spheres import Spheres
 from .emitter import Emitter
 from .mover import Mover
 from .new_flow import NewFlows
-from .particle_blocks import BLOCK_SIZE, ParticleBlocks, active, on_host
+from .particle_blocks import BLOCK_SIZE, COPIES, ParticleBlocks, active, block_size, on_host
 from .paths import Paths
 from .saved_state import SavedState
 from .tallies import TallyArrays, Units
@@ -109,7 +109,8 @@ class Engine:
         self.new_flows = NewFlows(builder, self.backend, self.parameters)
         has_exits = np.isin(self.boundaries.rules["kind"], [Kind.OPEN, *CATCHING]).any()
         self.mover = Mover(self.backend, self._launch, self.counters, self.mesh, bool(has_exits))
-        self.store = ParticleBlocks(self.backend, self.mesh.n_cells, keep_finished)
+        size = min(team.gather(block_size(self.backend, self.total / team.size, self.bytes_per_particle)))
+        self.store = ParticleBlocks(self.backend, self.mesh.n_cells, keep_finished, size)
         self.released = 0
         self.released_mass = np.zeros(len(self.size_edges), object)  # by size class, as exact sums
         self.sorted_at = 0
@@ -210,7 +211,7 @@ class Engine:
             return
         due = self.emitter.due(time, self.next_turn, self.last_turn)
         while (waiting := due - self.next_turn).any():
-            room = BLOCK_SIZE * self.team.size - offsets_of(waiting)[:-1]
+            room = self.store.size * self.team.size - offsets_of(waiting)[:-1]
             stop = self.next_turn + np.minimum(waiting, room.clip(0))
             own = self.team.share(self.next_turn, stop, self.next_turn + np.arange(len(stop)))
             if count := int((own[1] - own[0]).sum()):
@@ -224,7 +225,7 @@ class Engine:
     def _admit(self, count: int, first: Array, stop: Array) -> None:
         if count > BLOCK_SIZE // 16:
             what = f"After {self.store.slots:,} particles, {count:,} more"
-            self.check_memory(what, 3 * count * self.bytes_per_particle, "Lower the count, or set batch_size.")
+            self.check_memory(what, COPIES * count * self.bytes_per_particle, "Lower the count, or set batch_size.")
         block, mass = self.emitter.emit(self.parameters, first, stop)
         self.run_job("release", block)
         self.store.add(block)

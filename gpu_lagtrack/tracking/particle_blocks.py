@@ -8,6 +8,14 @@ from ..base.constants import FINISHED_KEY
 from ..base.layout import State
 
 BLOCK_SIZE = 2**20
+ON_ROOMY_GPU = 4  # times as many: a card gets through a small block about as fast as the host can handle one
+COPIES = 3  # of a block, for which sorting and joining need room
+
+
+def block_size(backend: Backend, particles: float, bytes_each: int) -> int:
+    large = ON_ROOMY_GPU * BLOCK_SIZE
+    is_roomy = backend.name == "cuda" and (particles + (COPIES + 1) * large) * bytes_each < backend.free_memory()
+    return large if is_roomy else BLOCK_SIZE
 
 
 def on_host(block: Block) -> Block:
@@ -23,8 +31,8 @@ def active(block: Block) -> Block:
 class ParticleBlocks:
     """Sorting and compaction happen where the arrays are."""
 
-    def __init__(self, backend: Backend, cells: int, keep_finished: bool) -> None:
-        self.backend, self.cells, self.keep_finished = backend, cells, keep_finished
+    def __init__(self, backend: Backend, cells: int, keep_finished: bool, size: int) -> None:
+        self.backend, self.cells, self.keep_finished, self.size = backend, cells, keep_finished, size
         self.blocks: list[Block] = []
         self.retired: list[Block] = []  # on the host: the lost, and the others if they are kept
         self.freed = 0  # slots, since the start
@@ -34,7 +42,7 @@ class ParticleBlocks:
         return sum(map(size_of, self.blocks))
 
     def add(self, block: Block) -> None:
-        if self.blocks and size_of(self.blocks[-1]) + size_of(block) <= BLOCK_SIZE:
+        if self.blocks and size_of(self.blocks[-1]) + size_of(block) <= self.size:
             self.blocks[-1] = self.backend.join([self.blocks[-1], block])
         elif size_of(block):
             self.blocks.append(block)
@@ -47,7 +55,7 @@ class ParticleBlocks:
             pair = self.blocks[index : index + 2]
             if not size_of(pair[0]):
                 del self.blocks[index]
-            elif len(pair) == 2 and sum(map(size_of, pair)) <= BLOCK_SIZE:
+            elif len(pair) == 2 and sum(map(size_of, pair)) <= self.size:
                 self.blocks[index : index + 2] = [self.backend.join(pair)]
 
     def _compacted(self, block: Block, sort: bool) -> Block:

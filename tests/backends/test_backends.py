@@ -119,7 +119,6 @@ def test_threads_blocks_and_pauses_change_no_bit(monkeypatch):
     one = run("tally", "cpu", threads=1)
     monkeypatch.setattr(CpuBackend, "budget", 3)
     monkeypatch.setattr(particle_blocks, "BLOCK_SIZE", 700)
-    monkeypatch.setattr("gpu_lagtrack.tracking.engine.BLOCK_SIZE", 700)
     monkeypatch.setattr("gpu_lagtrack.tracking.engine.SUBSTEPS_BETWEEN_SORTS", 1)
     for threads in 2, 5:
         many = run("tally", "cpu", threads=threads)

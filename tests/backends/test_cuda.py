@@ -167,6 +167,11 @@ def test_doctor_compares_the_card_and_reports_its_registers(cupy, monkeypatch):
     assert card.healthy and "agree with cpu" in card.detail and "registers and spills" in card.detail
 
 
+def test_blocks_are_larger_only_while_the_card_has_room_for_them(mock):
+    few, many = (simulate(duct(), lt.VolumeSource(count, start=1), backend="cuda") for count in (10, 3.5e7))
+    assert (few._loop.engine.store.size, many._loop.engine.store.size) == (2**22, 2**20)
+
+
 def test_too_much_for_the_gpu_is_refused(mock):
     with pytest.raises(lt.InputError, match=r"100,000,000 particles would need 9\.5 GB .* 4\.0 GB"):
         simulate(duct(), lt.VolumeSource(1e8), backend="cuda")

@@ -145,8 +145,7 @@ def test_a_resumed_run_adds_to_its_vtkhdf_series(tmp_path):
 
 
 def test_a_snapshot_without_particles_or_in_several_pieces_opens(tmp_path, monkeypatch):
-    for module in "engine", "particle_blocks":
-        monkeypatch.setattr(f"gpu_lagtrack.tracking.{module}.BLOCK_SIZE", 40)
+    monkeypatch.setattr("gpu_lagtrack.tracking.particle_blocks.BLOCK_SIZE", 40)
     results = lt.run_study(simulate(duct(), lt.VolumeSource(100, start=0.5)), tmp_path, until=0.5, dt=0.5)
     assert [read_vtu(file).GetNumberOfPoints() for file in series(tmp_path / "particles.pvd").values()] == [
         0,

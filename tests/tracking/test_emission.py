@@ -41,8 +41,7 @@ def test_small_blocks_release_the_same(backend, monkeypatch):
         return simulate(duct(), *sources, backend=backend).run(0.2, 0.1).particles
 
     whole = particles()
-    for module in "engine", "particle_blocks":
-        monkeypatch.setattr(f"gpu_lagtrack.tracking.{module}.BLOCK_SIZE", 70)
+    monkeypatch.setattr("gpu_lagtrack.tracking.particle_blocks.BLOCK_SIZE", 70)
     assert_same_particles(whole, particles())
 
 
