@@ -32,6 +32,11 @@ def pytest_configure():
         mock_gpu.install()
 
 
+def pytest_collection_modifyitems(items):
+    """The longest go first, so that no worker is left alone with one at the end."""
+    items.sort(key=lambda item: not item.name.startswith("test_full_size"))
+
+
 @pytest.fixture
 def optimised(monkeypatch):
     """The kernels as users get them."""
