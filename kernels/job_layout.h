@@ -131,6 +131,7 @@ struct Emission {
   i64 corner_count;
   double origin[3];
   int turn_rows;  // of the block's `turns`
+  int may_overlap;  // as the cells on the two sides of a coupling do
 };
 
 struct Sorting {
@@ -292,6 +293,7 @@ static_assert(LT_OFFSET(Emission, face_count) == 192);
 static_assert(LT_OFFSET(Emission, corner_count) == 200);
 static_assert(LT_OFFSET(Emission, origin) == 208);
 static_assert(LT_OFFSET(Emission, turn_rows) == 232);
+static_assert(LT_OFFSET(Emission, may_overlap) == 236);
 static_assert(sizeof(Sorting) == 32);
 static_assert(LT_OFFSET(Sorting, count) == 0);
 static_assert(LT_OFFSET(Sorting, keys) == 8);

@@ -92,7 +92,7 @@ LT_RARE int cell_at(const Parameters& p, const Tree& tree, Vec point) {
   return found;
 }
 
-// The same cell, but sooner if it is a few hops from `likely`, which then becomes the cell that was found.
+// The same cell, unless cells overlap; but sooner if it is a few hops from `likely`, which becomes the cell found.
 LT_INLINE int cell_near(const Parameters& p, const Tree& tree, Vec point, int& likely) {
   constexpr int HOPS = 4;
   int cell = likely;
@@ -114,7 +114,6 @@ LT_INLINE int cell_near(const Parameters& p, const Tree& tree, Vec point, int& l
 }
 
 LT_INLINE void locate(const Parameters& p, const Particles&, const Location& job, Range range) {
-  int likely = 0;
   for (i64 index : range)
-    job.cells[index] = cell_near(p, job.tree, fetch_vector(job.points + 3 * index), likely);
+    job.cells[index] = cell_at(p, job.tree, fetch_vector(job.points + 3 * index));
 }

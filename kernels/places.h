@@ -153,13 +153,13 @@ LT_INLINE Try try_region(const Parameters& p, const Emission& job, const Source&
 }
 
 LT_INLINE Spot in_region(const Parameters& p, const Emission& job, const Source& source, i64 id, int& likely) {
-  bool is_first = true;  // particles are in the order of their first points in the ball, and later ones are anywhere
+  bool is_near = !job.may_overlap;  // particles are in the order of their first points in the ball, not of later ones
   LT_KEEP_LOOP for (int attempt = 0; attempt < MOST_TRIES; ++attempt) {
     const Try tried = try_region(p, job, source, id, attempt);
     const Vec point = tried.point - vector_at(job.origin);
     if (!tried.is_in_ball) continue;
-    const int cell = is_first ? cell_near(p, job.tree, point, likely) : cell_at(p, job.tree, point);
-    is_first = false;
+    const int cell = is_near ? cell_near(p, job.tree, point, likely) : cell_at(p, job.tree, point);
+    is_near = false;
     if (cell != NO_CELL) return {point, cell};
   }
   return {{0, 0, 0}, NO_CELL};

@@ -137,6 +137,7 @@ EMISSION = Struct(
     i64 corner_count
     double origin[3]
     int turn_rows  // of the block's `turns`
+    int may_overlap  // as the cells on the two sides of a coupling do
     """,
 )
 SORTING = Struct(

@@ -117,6 +117,7 @@ class Emitter:
             "runs": backend.upload(runs),
             "sums": backend.zeros((MOST_CLASSES + 1, LIMBS), np.int64),
             "turn_rows": backend.features.turn_rows,
+            "may_overlap": backend.features.coupled,
             "run_count": len(numbers),
             "cell_count": mesh.n_cells,
             "face_count": mesh.n_faces,
