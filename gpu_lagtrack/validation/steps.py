@@ -89,7 +89,9 @@ def puffs(bench: Bench) -> None:
         bench.report(f"{name}: the same for cell-to-cell", total_variation(clouds[0], clouds[2], count, axis))
         limits = np.quantile(clouds[0].position[:, [0, axis]], [0, 0.999], axis=0).T
         for axes, cloud, (steps, scheme, _) in zip(row, clouds, runs, strict=True):
-            axes.hist2d(cloud.position[:, 0], cloud.position[:, axis], 50, limits, cmap="magma_r", vmax=count / 300)
+            axes.hist2d(
+                cloud.position[:, 0], cloud.position[:, axis], 50, range=limits, cmap="magma_r", vmax=count / 300
+            )
             axes.set_title(f"{name}: {steps} step{'s' * (steps > 1)}, {scheme}", fontsize=9)
     if "pitzDaily" in flows:
         _laminar_paths(bench, Flow(flows["pitzDaily"].mesh, flows["pitzDaily"].velocity), many * 10)

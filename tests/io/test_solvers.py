@@ -59,6 +59,7 @@ def test_it_is_read_right(data, name):
 
 
 @pytest.mark.full
+@pytest.mark.filterwarnings("error:overflow:RuntimeWarning")  # su2-lamplate's density spans five decades
 @pytest.mark.parametrize("name", [name for name in NAMES if not name.endswith("mesh")])
 def test_info_init_and_run_and_particles_leave(data, name, tmp_path):
     expected, path = expectations(data, name)

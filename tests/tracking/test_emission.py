@@ -6,7 +6,7 @@ from helpers import assert_none_astray, assert_same_particles, duct, simulate
 from scipy import stats
 
 import gpu_lagtrack as lt
-from gpu_lagtrack.validation import flows, meshes
+from gpu_lagtrack.validation import machine_flows, meshes
 
 
 def every_kind():
@@ -49,7 +49,7 @@ def test_small_blocks_release_the_same(backend, monkeypatch):
 def test_where_cells_overlap_a_particle_starts_in_the_same_one_in_any_order(monkeypatch):
     def cells():
         box = lt.BoxSource((0.59, -0.1, -9), (0.605, 0.1, 9), 3000)
-        return simulate(lt.Flow(flows.coupled_rings(), 0), box, backend="cpu").particles.cell
+        return simulate(lt.Flow(machine_flows.coupled_rings(), 0), box, backend="cpu").particles.cell
 
     whole = cells()
     monkeypatch.setattr("gpu_lagtrack.tracking.particle_blocks.BLOCK_SIZE", 70)

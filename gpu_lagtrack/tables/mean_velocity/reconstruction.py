@@ -162,12 +162,13 @@ class Reconstruction:
         return None
 
     def _on_faces(self, density: Array) -> Array:
-        """The geometric mean of the two sides; on the boundary, extrapolated."""
+        """The geometric mean of the two sides; on the boundary, extrapolated, by no more than it changes inside."""
         mesh, behind, level = self.mesh, self.stencil.behind, np.log(density)
         middle = (level[mesh.owner] + self.stencil.with_ghosts(level)[behind]) / 2
         cells = mesh.owner[behind < 0]
         arm = mesh.shape.faces["center"][behind < 0] - mesh.local_centers[cells]
-        middle[behind < 0] = level[cells] + dot(mesh.gradient(level)[cells], arm)
+        most = self.stencil.largest(2 * np.abs(middle - level[mesh.owner]) * (behind >= 0))[cells]
+        middle[behind < 0] = level[cells] + dot(mesh.gradient(level)[cells], arm).clip(-most, most)
         return np.asarray(np.exp(middle))
 
     def _has_sources(self, faces: FaceFlow, density: Array) -> bool:
