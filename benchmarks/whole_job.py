@@ -17,6 +17,7 @@ import numpy as np
 from common import DATA, Rerun, header, outside_case, ratio_of, row, timed
 
 import gpu_lagtrack as lt
+from gpu_lagtrack.backends.cuda import CudaBackend
 from gpu_lagtrack.simulation import run_loop_of
 from gpu_lagtrack.tracking import particle_blocks
 
@@ -110,7 +111,7 @@ def budget(count: int = 10**8, block: int = 16) -> None:
 
     The host does nothing for a single particle, so its time is that of the large run. The time in the mock, which
     stands for the driver and the card, is taken off. A full block needs several launches where a small one needs one:
-    each of the others is charged as a whole round of the mover.
+    the others are charged as in a run whose launches are cut to one turn.
     """
     from gpu_kernel import RUNS, plume
     from gpu_model import CARDS, Trace, mock_gpu
@@ -126,13 +127,15 @@ def budget(count: int = 10**8, block: int = 16) -> None:
         plume(10 * block).run(200, 20).results()  # compiles
         sim = plume(small)
         whole, launches = on_the_host(lambda: sim.run(200, 20).results())
-    engine = run_loop_of(sim).engine
-    idle = partial(engine.mover.move, engine.store.blocks[0], {"until": -np.inf})
-    a_round = np.median([on_the_host(idle)[0] for _ in range(100)])
+    with mock.patch.object(CudaBackend, "budget", 1):
+        crowd = lt.Simulation(
+            lt.read_flow(lt.example_path() / "flow"), [lt.VolumeSource(5000)], tally=lt.Tally(), backend="cuda"
+        )
+        seconds, repeats = on_the_host(partial(crowd.run, 1, 1))
     substeps = sim.counts.substeps / small * count
     for name, trace in traces.items():
         more = round(substeps / trace.substeps_a_launch)
-        host, kernel = whole + more * a_round, substeps / trace.ceiling
+        host, kernel = whole + more * seconds / repeats, substeps / trace.ceiling
         share = host / (host + kernel)
         figure = (
             f"host {host:.2f} s for {launches + more} launches, measured; kernel {kernel:.1f} s, modelled: {share:.0%}"
