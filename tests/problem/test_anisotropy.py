@@ -74,7 +74,6 @@ def test_the_surface_layer_says_where_it_does_not_hold():
 
 
 @pytest.mark.full
-@pytest.mark.full
 def test_a_first_plume_needs_no_cfd(tmp_path):
     (tmp_path / "case.toml").write_text("""
 [flow.surface_layer]
