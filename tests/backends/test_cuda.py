@@ -29,7 +29,7 @@ def test_nvrtc_compiles_the_tracer_kernel(architecture):
     usage = compile_for(Features(), architecture)
     assert usage.cubin.startswith(b"\x7fELF")
     if architecture in (80, 90):
-        assert usage.stack <= (8 if architecture == 90 else 0)  # there, taking the next particle costs two words
+        assert usage.stack == 0
         assert usage.registers <= 128
 
 
