@@ -30,7 +30,7 @@ struct Hits {
   bool in_kernel;  // the segment ends behind the planes of all faces that were not
 };
 
-// Points are seen along the line by a shear (Woop, Benthin and Wald, 2013), which takes few operations.
+// Points are seen along the line by a shear, which takes few operations.
 struct Line {
   Vec start, segment;
   int along;  // the axis of the segment's largest component
