@@ -17,7 +17,7 @@ LT_INLINE bool is_behind_all_faces(const Parameters& p, int cell, Vec point, dou
   LT_KEEP_LOOP for (int side = fetch(p.first_side[cell]); is_behind && side < fetch(p.first_side[cell + 1]); ++side) {
     const int code = fetch(p.sides[side].face);
     const Face& face = p.faces[code >> 1];
-    const double height = outward_sign(code) * dot(fetch_vector(face.normal), point - fetch_vector(face.center));
+    const double height = outward(code, dot(fetch_vector(face.normal), point - fetch_vector(face.center)));
     is_behind = height + fetch(face.warp) < slack;
   }
   return is_behind;
@@ -98,14 +98,15 @@ LT_INLINE int cell_near(const Parameters& p, const Tree& tree, Vec point, int& l
   int cell = likely;
   LT_KEEP_LOOP for (int hop = 0; hop < HOPS && cell >= 0; ++hop) {
     const InMemory record = {p.cells + cell};
+    if (in_core(record, point)) return likely = cell;
     const VecF arm = from_anchor(record, point);
     float highest = 0;
     int farthest = 0;
     LT_UNROLL for (int k = 0; k < SLOTS; ++k) {
-      farthest = plane_value(record, k, arm) > highest ? k : farthest;
-      highest = greater(highest, plane_value(record, k, arm));
+      const float height = plane_value(record, k, arm);
+      farthest = height > highest ? k : farthest;
+      highest = greater(highest, height);
     }
-    if (in_core(record, point)) return likely = cell;
     cell = fetch(p.cells[cell].link[farthest]);
   }
   cell = cell_at(p, tree, point);

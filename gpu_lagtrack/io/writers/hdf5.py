@@ -107,10 +107,8 @@ def _check_index(name: str, item: Any) -> None:
 
 def put(group: Any, arrays: Mapping[str, Array]) -> None:
     for name, values in arrays.items():
-        data = (
-            values if values.dtype.kind not in "iu" or values.any() else None
-        )  # zeros, as in most tallies' high words, take no room
-        group.create_dataset(name, values.shape, values.dtype, data, fletcher32=values.size > 0)
+        is_blank = values.dtype.kind in "iu" and not values.any()  # as most high words are; unwritten, it reads as 0
+        group.create_dataset(name, values.shape, values.dtype, None if is_blank else values, fletcher32=values.size > 0)
 
 
 def get(group: Any) -> dict[str, Array]:
