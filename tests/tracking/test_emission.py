@@ -48,7 +48,7 @@ def test_small_blocks_release_the_same(backend, monkeypatch):
 @pytest.mark.full
 def test_where_cells_overlap_a_particle_starts_in_the_same_one_in_any_order(monkeypatch):
     def cells():
-        box = lt.BoxSource((0.59, -0.1, -9), (0.605, 0.1, 9), 3000)
+        box = lt.BoxSource((0.575, 0.13, -9), (0.587, 0.17, 9), 3000)  # round a corner of the inner ring
         return simulate(lt.Flow(machine_flows.coupled_rings(), 0), box, backend="cpu").particles.cell
 
     whole = cells()
