@@ -24,6 +24,8 @@ constexpr int SUM_TOO_FAST = 4;
 constexpr int SUM_UNIFORM = 5;
 constexpr int SUM_LOANS = 6;
 constexpr int SUM_UNSETTLED = 7;
+constexpr int SUM_OTHER_MOTION = 8;
+constexpr int SUM_OTHER_DENSITY = 9;
 
 // A node of the tree in which points are found: the boxes round its children.
 struct Boxes {
@@ -83,6 +85,21 @@ struct Loan {
   double projector[9];  // onto the directions that it does not
   double next[9];
   i64 cell;
+};
+
+// What lies below the logarithmic layer, at a wall face where the mesh resolves that.
+struct Layer {
+  double center[3];  // of the face
+  double normal[3];
+  double depth;
+  double k;  // the least that a cell in it has
+  double turnover;  // k / epsilon, likewise
+};
+
+// What a cell's neighbours need of its stress.
+struct StressRoot {
+  double root[6];  // xx, yy, zz, xy, yz, xz
+  double timescales[3];  // along the principal axes
 };
 
 struct Each {
@@ -155,6 +172,14 @@ struct TallySums {
   u64* sums;  // rows of the low and the high word
 };
 
+struct Reduction {
+  i64 count;
+  i64 length;
+  const double* values;
+  const double* weights;  // or none
+  double* parts;  // rows of the weighted sum, and of the largest value in size
+};
+
 struct NewFlow {
   i64 count;
   const double* velocity;  // the flow's fields; those that it lacks are null
@@ -165,8 +190,12 @@ struct NewFlow {
   const double* timescale;
   const double* pressure;
   const double* density;
+  const double* stress;
   const double* flux;
   const double* wall_velocity;
+  const Zone* zones;
+  const int* zone_numbers;
+  const u8* is_absolute;  // of each zone: whether the velocities given in it are
   const double* areas;  // the mesh
   const double* volumes;
   const double* centers;  // of the cells, then of the ghosts: see mean_velocity/stencil.py
@@ -180,33 +209,74 @@ struct NewFlow {
   const double* from_frame;
   const u8* is_wall;  // of each boundary face
   const u8* is_empty;
-  const int* listed;  // the cells of a job that takes only some, or takes them in another order
+  const int* listed;  // the things of a job that takes only some, or takes them in another order
   double* side_weights;  // what follows from the mesh alone: of the neighbours, in a cell's gradient
   double* largest_areas;  // of each cell's faces: as they are, and in its frame
-  double* means;  // work in progress
+  double* means;  // work on the coefficients
+  double* absolute_means;  // only if zones turn and the velocity is to be fitted
   double* eddies;  // rows of sigma, T_L, the log of the density, and the spread
-  double* gradients;
+  StressRoot* roots;
+  Tree cell_tree;  // work on the sublayer
+  Tree wall_tree;  // round the centres of the listed faces
+  Layer* layers;
+  double* reaches;  // from its centre, of each listed face's layer; 0 if it has none
+  u8* has_layer;  // of each box in the wall_tree
+  u8* is_in_layer;  // of each cell
+  double* raised;  // every cell's k, then its epsilon; or its sigma, then its timescale
+  double* gradients;  // work on the mean velocity
   double* face_errors;  // rows of the two sides' disagreement, and the flux's
   double* errors;
+  double* speeds;
   double* reached_walls;  // their velocity, or NEVER
   double* bends;  // of the profiles that are even about a boundary face: see mean_velocity/symmetry.py
   u8* is_closed;
   u8* leaks;  // of each patch
+  i64* verdicts;  // likewise: exact sums, in flux units
   Loan* loans;
+  double* own_flux;  // work on the repair of fluxes: the velocity's
+  double* repaired_flux;
+  double* face_densities;  // or none, for a repair that conserves volume
+  double* sources;  // each cell's divergence in size; negative if its error explains it
+  double* outflow;  // through its open faces
+  const double* potential;
+  const double* conductances;  // see mean_velocity/projection.py
+  const int* vessels;  // of each cell
+  const double* vessel_shares;  // one over a sealed vessel's number of cells; 0 for an open one
+  i64* vessel_sums;  // exact, in flux units
   i64* sums;  // see FlowSum
   Coefficients* coefficients;  // the results
   void* variation;
+  Stress* stresses;
+  float* friction;
+  double* sliding;
   i64 cell_count;
   double per_volume;  // of the mesh
   double usual_speed;  // the root of the mean square
+  double median_speed;
+  double flux_unit;
   double timescale_factor;
   double variance_factor;
   double window;
   double driving[3];
+  double viscosity;  // kinematic
+  double longest_reach;
+  double spin_sign;
   int is_well_mixed;
   int is_kinematic;  // the pressure
   int holds_k;
   int is_first_loan;
+};
+
+struct Sparse {
+  i64 count;
+  const int* first;  // the matrix, by compressed rows
+  const int* columns;
+  const double* entries;
+  const double* weights;  // of each row, in a sweep
+  const double* vector;
+  const double* base;
+  double* result;  // may be the base
+  double factor;
 };
 
 // NumPy and the compiler agree on every size and offset.
@@ -255,6 +325,15 @@ static_assert(LT_OFFSET(Loan, own) == 0);
 static_assert(LT_OFFSET(Loan, projector) == 72);
 static_assert(LT_OFFSET(Loan, next) == 144);
 static_assert(LT_OFFSET(Loan, cell) == 216);
+static_assert(sizeof(Layer) == 72);
+static_assert(LT_OFFSET(Layer, center) == 0);
+static_assert(LT_OFFSET(Layer, normal) == 24);
+static_assert(LT_OFFSET(Layer, depth) == 48);
+static_assert(LT_OFFSET(Layer, k) == 56);
+static_assert(LT_OFFSET(Layer, turnover) == 64);
+static_assert(sizeof(StressRoot) == 72);
+static_assert(LT_OFFSET(StressRoot, root) == 0);
+static_assert(LT_OFFSET(StressRoot, timescales) == 48);
 static_assert(sizeof(Each) == 8);
 static_assert(LT_OFFSET(Each, count) == 0);
 static_assert(sizeof(Completion) == 24);
@@ -309,7 +388,13 @@ static_assert(sizeof(TallySums) == 24);
 static_assert(LT_OFFSET(TallySums, count) == 0);
 static_assert(LT_OFFSET(TallySums, spans) == 8);
 static_assert(LT_OFFSET(TallySums, sums) == 16);
-static_assert(sizeof(NewFlow) == 408);
+static_assert(sizeof(Reduction) == 40);
+static_assert(LT_OFFSET(Reduction, count) == 0);
+static_assert(LT_OFFSET(Reduction, length) == 8);
+static_assert(LT_OFFSET(Reduction, values) == 16);
+static_assert(LT_OFFSET(Reduction, weights) == 24);
+static_assert(LT_OFFSET(Reduction, parts) == 32);
+static_assert(sizeof(NewFlow) == 816);
 static_assert(LT_OFFSET(NewFlow, count) == 0);
 static_assert(LT_OFFSET(NewFlow, velocity) == 8);
 static_assert(LT_OFFSET(NewFlow, k) == 16);
@@ -319,45 +404,88 @@ static_assert(LT_OFFSET(NewFlow, sigma) == 40);
 static_assert(LT_OFFSET(NewFlow, timescale) == 48);
 static_assert(LT_OFFSET(NewFlow, pressure) == 56);
 static_assert(LT_OFFSET(NewFlow, density) == 64);
-static_assert(LT_OFFSET(NewFlow, flux) == 72);
-static_assert(LT_OFFSET(NewFlow, wall_velocity) == 80);
-static_assert(LT_OFFSET(NewFlow, areas) == 88);
-static_assert(LT_OFFSET(NewFlow, volumes) == 96);
-static_assert(LT_OFFSET(NewFlow, centers) == 104);
-static_assert(LT_OFFSET(NewFlow, least_squares) == 112);
-static_assert(LT_OFFSET(NewFlow, wall_rows) == 120);
-static_assert(LT_OFFSET(NewFlow, owner) == 128);
-static_assert(LT_OFFSET(NewFlow, behind) == 136);
-static_assert(LT_OFFSET(NewFlow, twins) == 144);
-static_assert(LT_OFFSET(NewFlow, turns_back) == 152);
-static_assert(LT_OFFSET(NewFlow, to_frame) == 160);
-static_assert(LT_OFFSET(NewFlow, from_frame) == 168);
-static_assert(LT_OFFSET(NewFlow, is_wall) == 176);
-static_assert(LT_OFFSET(NewFlow, is_empty) == 184);
-static_assert(LT_OFFSET(NewFlow, listed) == 192);
-static_assert(LT_OFFSET(NewFlow, side_weights) == 200);
-static_assert(LT_OFFSET(NewFlow, largest_areas) == 208);
-static_assert(LT_OFFSET(NewFlow, means) == 216);
-static_assert(LT_OFFSET(NewFlow, eddies) == 224);
-static_assert(LT_OFFSET(NewFlow, gradients) == 232);
-static_assert(LT_OFFSET(NewFlow, face_errors) == 240);
-static_assert(LT_OFFSET(NewFlow, errors) == 248);
-static_assert(LT_OFFSET(NewFlow, reached_walls) == 256);
-static_assert(LT_OFFSET(NewFlow, bends) == 264);
-static_assert(LT_OFFSET(NewFlow, is_closed) == 272);
-static_assert(LT_OFFSET(NewFlow, leaks) == 280);
-static_assert(LT_OFFSET(NewFlow, loans) == 288);
-static_assert(LT_OFFSET(NewFlow, sums) == 296);
-static_assert(LT_OFFSET(NewFlow, coefficients) == 304);
-static_assert(LT_OFFSET(NewFlow, variation) == 312);
-static_assert(LT_OFFSET(NewFlow, cell_count) == 320);
-static_assert(LT_OFFSET(NewFlow, per_volume) == 328);
-static_assert(LT_OFFSET(NewFlow, usual_speed) == 336);
-static_assert(LT_OFFSET(NewFlow, timescale_factor) == 344);
-static_assert(LT_OFFSET(NewFlow, variance_factor) == 352);
-static_assert(LT_OFFSET(NewFlow, window) == 360);
-static_assert(LT_OFFSET(NewFlow, driving) == 368);
-static_assert(LT_OFFSET(NewFlow, is_well_mixed) == 392);
-static_assert(LT_OFFSET(NewFlow, is_kinematic) == 396);
-static_assert(LT_OFFSET(NewFlow, holds_k) == 400);
-static_assert(LT_OFFSET(NewFlow, is_first_loan) == 404);
+static_assert(LT_OFFSET(NewFlow, stress) == 72);
+static_assert(LT_OFFSET(NewFlow, flux) == 80);
+static_assert(LT_OFFSET(NewFlow, wall_velocity) == 88);
+static_assert(LT_OFFSET(NewFlow, zones) == 96);
+static_assert(LT_OFFSET(NewFlow, zone_numbers) == 104);
+static_assert(LT_OFFSET(NewFlow, is_absolute) == 112);
+static_assert(LT_OFFSET(NewFlow, areas) == 120);
+static_assert(LT_OFFSET(NewFlow, volumes) == 128);
+static_assert(LT_OFFSET(NewFlow, centers) == 136);
+static_assert(LT_OFFSET(NewFlow, least_squares) == 144);
+static_assert(LT_OFFSET(NewFlow, wall_rows) == 152);
+static_assert(LT_OFFSET(NewFlow, owner) == 160);
+static_assert(LT_OFFSET(NewFlow, behind) == 168);
+static_assert(LT_OFFSET(NewFlow, twins) == 176);
+static_assert(LT_OFFSET(NewFlow, turns_back) == 184);
+static_assert(LT_OFFSET(NewFlow, to_frame) == 192);
+static_assert(LT_OFFSET(NewFlow, from_frame) == 200);
+static_assert(LT_OFFSET(NewFlow, is_wall) == 208);
+static_assert(LT_OFFSET(NewFlow, is_empty) == 216);
+static_assert(LT_OFFSET(NewFlow, listed) == 224);
+static_assert(LT_OFFSET(NewFlow, side_weights) == 232);
+static_assert(LT_OFFSET(NewFlow, largest_areas) == 240);
+static_assert(LT_OFFSET(NewFlow, means) == 248);
+static_assert(LT_OFFSET(NewFlow, absolute_means) == 256);
+static_assert(LT_OFFSET(NewFlow, eddies) == 264);
+static_assert(LT_OFFSET(NewFlow, roots) == 272);
+static_assert(LT_OFFSET(NewFlow, cell_tree) == 280);
+static_assert(LT_OFFSET(NewFlow, wall_tree) == 360);
+static_assert(LT_OFFSET(NewFlow, layers) == 440);
+static_assert(LT_OFFSET(NewFlow, reaches) == 448);
+static_assert(LT_OFFSET(NewFlow, has_layer) == 456);
+static_assert(LT_OFFSET(NewFlow, is_in_layer) == 464);
+static_assert(LT_OFFSET(NewFlow, raised) == 472);
+static_assert(LT_OFFSET(NewFlow, gradients) == 480);
+static_assert(LT_OFFSET(NewFlow, face_errors) == 488);
+static_assert(LT_OFFSET(NewFlow, errors) == 496);
+static_assert(LT_OFFSET(NewFlow, speeds) == 504);
+static_assert(LT_OFFSET(NewFlow, reached_walls) == 512);
+static_assert(LT_OFFSET(NewFlow, bends) == 520);
+static_assert(LT_OFFSET(NewFlow, is_closed) == 528);
+static_assert(LT_OFFSET(NewFlow, leaks) == 536);
+static_assert(LT_OFFSET(NewFlow, verdicts) == 544);
+static_assert(LT_OFFSET(NewFlow, loans) == 552);
+static_assert(LT_OFFSET(NewFlow, own_flux) == 560);
+static_assert(LT_OFFSET(NewFlow, repaired_flux) == 568);
+static_assert(LT_OFFSET(NewFlow, face_densities) == 576);
+static_assert(LT_OFFSET(NewFlow, sources) == 584);
+static_assert(LT_OFFSET(NewFlow, outflow) == 592);
+static_assert(LT_OFFSET(NewFlow, potential) == 600);
+static_assert(LT_OFFSET(NewFlow, conductances) == 608);
+static_assert(LT_OFFSET(NewFlow, vessels) == 616);
+static_assert(LT_OFFSET(NewFlow, vessel_shares) == 624);
+static_assert(LT_OFFSET(NewFlow, vessel_sums) == 632);
+static_assert(LT_OFFSET(NewFlow, sums) == 640);
+static_assert(LT_OFFSET(NewFlow, coefficients) == 648);
+static_assert(LT_OFFSET(NewFlow, variation) == 656);
+static_assert(LT_OFFSET(NewFlow, stresses) == 664);
+static_assert(LT_OFFSET(NewFlow, friction) == 672);
+static_assert(LT_OFFSET(NewFlow, sliding) == 680);
+static_assert(LT_OFFSET(NewFlow, cell_count) == 688);
+static_assert(LT_OFFSET(NewFlow, per_volume) == 696);
+static_assert(LT_OFFSET(NewFlow, usual_speed) == 704);
+static_assert(LT_OFFSET(NewFlow, median_speed) == 712);
+static_assert(LT_OFFSET(NewFlow, flux_unit) == 720);
+static_assert(LT_OFFSET(NewFlow, timescale_factor) == 728);
+static_assert(LT_OFFSET(NewFlow, variance_factor) == 736);
+static_assert(LT_OFFSET(NewFlow, window) == 744);
+static_assert(LT_OFFSET(NewFlow, driving) == 752);
+static_assert(LT_OFFSET(NewFlow, viscosity) == 776);
+static_assert(LT_OFFSET(NewFlow, longest_reach) == 784);
+static_assert(LT_OFFSET(NewFlow, spin_sign) == 792);
+static_assert(LT_OFFSET(NewFlow, is_well_mixed) == 800);
+static_assert(LT_OFFSET(NewFlow, is_kinematic) == 804);
+static_assert(LT_OFFSET(NewFlow, holds_k) == 808);
+static_assert(LT_OFFSET(NewFlow, is_first_loan) == 812);
+static_assert(sizeof(Sparse) == 72);
+static_assert(LT_OFFSET(Sparse, count) == 0);
+static_assert(LT_OFFSET(Sparse, first) == 8);
+static_assert(LT_OFFSET(Sparse, columns) == 16);
+static_assert(LT_OFFSET(Sparse, entries) == 24);
+static_assert(LT_OFFSET(Sparse, weights) == 32);
+static_assert(LT_OFFSET(Sparse, vector) == 40);
+static_assert(LT_OFFSET(Sparse, base) == 48);
+static_assert(LT_OFFSET(Sparse, result) == 56);
+static_assert(LT_OFFSET(Sparse, factor) == 64);

@@ -71,6 +71,19 @@ struct Sums {
   }
 };
 
+// To a sum that only some threads add to.
+LT_INLINE void add_exactly(i64* limbs, double value) {
+  Sums<1> sum;
+  sum.add(0, value);
+  LT_UNROLL for (int limb = 0; limb < LIMBS; ++limb) fetch_add((u64*)limbs + limb, sum.limbs[limb][0], true);
+}
+
+LT_INLINE double exact_total(const i64* limbs) {
+  double total = 0;
+  LT_UNROLL for (int limb = LIMBS - 1; limb >= 0; --limb) total = limbs[limb] + total / double(1ll << LIMB_BITS);
+  return total;
+}
+
 // The first of `count` places at which `is_before` fails, or `count`. It must hold up to some place, and not after.
 template <class Test>
 LT_INLINE i64 partition_point(i64 count, Test is_before) {

@@ -82,30 +82,3 @@ LT_INLINE void put_matrix(To* values, const Mat& a) {
   put_vector(values + 3, a.y);
   put_vector(values + 6, a.z);
 }
-
-// Of a symmetric matrix.
-struct Eigen {
-  Vec values;
-  Mat vectors;
-};
-
-// By Jacobi's rotations, which converge quadratically: a few sweeps reach round-off.
-LT_RARE Eigen eigen_of(Mat a) {
-  constexpr int SWEEPS = 6;
-  const Mat identity = {{1, 0, 0}, {0, 1, 0}, {0, 0, 1}};
-  Mat vectors = identity;
-  LT_KEEP_LOOP for (int k = 0; k < 3 * SWEEPS; ++k) {
-    const Vec first = row_of(identity, k % 3);
-    const Vec second = row_of(identity, (k + 1) % 3);
-    const double off = dot(first, a * second);
-    if (fabs(off) < TINY) continue;
-    const double cotangent = (dot(second, a * second) - dot(first, a * first)) / (2 * off);  // of twice the angle
-    const double tangent = (cotangent < 0 ? -1 : 1) / (fabs(cotangent) + sqrt(cotangent * cotangent + 1));
-    const double cosine = 1 / sqrt(tangent * tangent + 1);
-    const Mat turn = identity + (cosine - 1) * (outer(first, first) + outer(second, second)) +
-                     (tangent * cosine) * (outer(second, first) - outer(first, second));
-    a = turn * a * transposed(turn);
-    vectors = turn * vectors;
-  }
-  return {{a.x.x, a.y.y, a.z.z}, vectors};
-}

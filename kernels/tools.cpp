@@ -63,6 +63,21 @@ LT_INLINE void sum_tallies(const Parameters& p, const Particles&, const TallySum
   }
 }
 
+// The parts are the same on any number of threads, and so are the bits of their sums.
+LT_INLINE void reduce(const Parameters&, const Particles&, const Reduction& job, Range range) {
+  for (i64 part : range) {
+    double sum = 0;
+    double largest = 0;
+    LT_KEEP_LOOP for (i64 at : Range{job.length * part / job.count, job.length * (part + 1) / job.count, 1}) {
+      sum += job.weights ? job.values[at] * job.weights[at] : job.values[at];
+      largest = greater(largest, fabs(job.values[at]));
+    }
+    job.parts[2 * part] = sum;
+    job.parts[2 * part + 1] = largest;
+  }
+}
+
+LT_JOB(reduce, Reduction)
 LT_JOB(locate, Location)
 LT_JOB(key_newcomers, Emission)
 LT_JOB(emit, Emission)

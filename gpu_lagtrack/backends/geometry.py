@@ -9,11 +9,21 @@ from ..base.constants import MOST_LEVELS
 from ..base.job_layout import TOOLS
 from ..errors import BackendError
 from ..mesh.mesh import Mesh
+from ..mesh.tree import Tree
 from .base import FOR_REFERENCE, Backend, Parameters
 from .cpu import CpuBackend
 from .numpy_backend import NumpyBackend
 
 POINTS_AT_ONCE = 2**20
+
+
+def upload_tree(tree: Tree, backend: Backend) -> Parameters:
+    return {
+        "nodes": backend.upload(tree.nodes),
+        "leaves": backend.upload(tree.leaves),
+        "first_node": np.resize(tree.first_node, MOST_LEVELS + 1),
+        "levels": len(tree.first_node) - 1,
+    }
 
 
 class Geometry:
@@ -27,14 +37,7 @@ class Geometry:
 
     @cached_property
     def tree(self) -> Parameters:
-        tree, upload = self.mesh.locator.tree, self.backend.upload
-        return {
-            "nodes": upload(tree.nodes),
-            "leaves": upload(tree.leaves),
-            "round_off": self.mesh.locator.round_off,
-            "first_node": np.resize(tree.first_node, MOST_LEVELS + 1),
-            "levels": len(tree.first_node) - 1,
-        }
+        return upload_tree(self.mesh.locator.tree, self.backend) | {"round_off": self.mesh.locator.round_off}
 
     def locate(self, points: Array) -> Array:
         """The cell of each local point, or -1. Both are on the host."""

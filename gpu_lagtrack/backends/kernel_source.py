@@ -12,7 +12,8 @@ from collections.abc import Iterator, Mapping
 from enum import IntEnum
 
 from ..base import constants
-from ..base.job_layout import JOB_STRUCTS, FlowSum, Place, Sized
+from ..base.flow_layout import FlowSum
+from ..base.job_layout import JOB_STRUCTS, Place, Sized
 from ..base.layout import STRUCTS, Counter, Features, Kind, Scheme, State, Struct, Tallied
 from ..base.resources import bundled
 

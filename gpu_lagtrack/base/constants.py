@@ -90,6 +90,9 @@ WOOD_DIFFUSION = 0.057
 WOOD_INERTIA = 4.5e-4
 WOOD_LIMIT = 0.13
 BUFFER_LAYER = 30.0  # in wall units: where the logarithmic layer begins
+LOW_PROBE, HIGH_PROBE = 20.0, 45.0  # in wall units: k has its plateau between these heights
+FRICTION_SCATTER = 1.25  # of u* from k, about u* from the shear: turbulence models and simulations differ by up to this
+KARMAN = 0.4
 FAST_FOR_EDDIES = 2.0  # deviations: of the heavy particles that eddies bring, fewer are faster than Wood's share
 LEAST_ARRIVING = 0.2  # of the eddies' flux to a ceiling: what is left when settling nearly outweighs it
 NEAR_WALLS = 3  # faces that a sphere may touch from one cell: a corner's
@@ -148,11 +151,15 @@ FINISHED_KEY = 65534  # sorts after every active particle, and the lost after it
 # The mean velocity inside the cells.
 BLIND = 0.02  # of the best direction's weight: a cell's neighbours tell nothing about a direction that has less
 SETTLED_LOAN = 1e-6  # of a borrowed gradient: a change that ends the borrowing
+ROUGH = 0.1  # of the neighbours' differences, squared: a gradient that leaves more unexplained spans a jump
+LIMITLESS = 1e-9  # of the velocity's rise to a face: a component that is only round-off limits nothing
 # Even a linear field errs where faces are warped or walls faceted: by this share of its change across the cell.
 GEOMETRIC_ERROR = 0.05
 MUCH_MORE = 4.0  # than the discretisation error. Repairs of solved flows need up to 1.3
+MUCH_MORE_AT_WALLS = 12.0  # solvers leave a velocity of up to 8 errors into a curved wall of triangles
 UNNOTICED = 1e-3  # of the speed: a change that is always allowed
 LARGE_CHANGE = 0.1  # of the speed: a repair may make one in no more than
+LARGE_CHANGE_VOLUME = 0.01  # of the volume
 RESOLVED = 0.5  # of the wall cell's speed: a profile that points nearer than this to the wall's velocity reaches it
 NO_FLUX = 1e-6  # of the speed: what six digits in a file leave of a flux that is zero
 OPPOSITE = 0.9  # the cosine above which a cell's side faces away from its wall, and leads to the next cell of a row
@@ -173,7 +180,10 @@ LONGEST_CURVED = 0.25
 
 # Turbulence.
 C_MU = 0.09
+DEFAULT_C0 = 3.5
 FASTEST = 1e5  # m/s: ten times the speed of a re-entry, so only a solver that diverged gives more
 LONGEST_TIMESCALE = 1e12  # stands in for the infinite one where epsilon is 0
 SHORTEST_TIMESCALE = 1e-25  # below it a cell is laminar
+SHORTEST_STRESS_TIMESCALE = 1e-24  # likewise, with stresses
+LEAST_VARIANCE = 1e-12  # of a stress's largest: less is the round-off of an axis that has none
 LONGEST_GIVEN_TIMESCALE = 1e20  # its product with an acceleration must fit a single

@@ -6,12 +6,12 @@ A job does the same to each of ``count`` things. Its module is the file in ``ker
 from enum import IntEnum
 from typing import NamedTuple
 
-from .constants import FAN_OUT, MOST_LEVELS
+from .flow_layout import FLOW_JOB, FLOW_MODULES, LAYER, LOAN, SPARSE, STRESS_ROOT
 from .layout import Struct
+from .tree_layout import BOXES, TREE
 
 WALK = "walk"  # the module that depends on a run's features, and holds the backend's launcher
 TOOLS = "tools.cpp"
-NEW_FLOW = "new_flow.cpp"
 
 
 class Place(IntEnum):
@@ -32,38 +32,6 @@ class Sized(IntEnum):
     ROSIN_RAMMLER = 3
 
 
-class FlowSum(IntEnum):
-    """What the kernels find of a new flow. Squares and shares are means over the volume; the others count cells."""
-
-    SPEED_SQUARED = 0
-    ERROR_SQUARED = 1
-    CHANGE_SQUARED = 2  # that the given fluxes make to the velocity's own
-    LARGE_SHARE = 3
-    TOO_FAST = 4
-    UNIFORM = 5
-    LOANS = 6
-    UNSETTLED = 7  # loans
-
-
-BOXES = Struct(
-    "Boxes",
-    f"""
-    float low[{3 * FAN_OUT}]   // all x, then all y, then all z
-    float high[{3 * FAN_OUT}]
-    """,
-    "A node of the tree in which points are found: the boxes round its children.",
-)
-TREE = Struct(
-    "Tree",
-    f"""
-    const Boxes* nodes
-    const int* leaves                  // their cells
-    double round_off                   // of a point, as the user gave it
-    int first_node[{MOST_LEVELS + 1}]  // of each level
-    int levels
-    int unused
-    """,
-)
 SOURCE = Struct(
     "Source",
     """
@@ -186,70 +154,14 @@ CLOUD = Struct(
     double per_length
     """,
 )
-LOAN = Struct(
-    "Loan",
-    """
-    double own[9]        // the gradient that the cell sees
-    double projector[9]  // onto the directions that it does not
-    double next[9]
-    i64 cell
-    """,
-    "A cell that borrows a part of its gradient from its neighbours.",
-)
-FLOW_JOB = Struct(
-    "NewFlow",
+REDUCTION = Struct(
+    "Reduction",
     """
     i64 count
-    const double* velocity       // the flow's fields; those that it lacks are null
-    const double* k
-    const double* epsilon
-    const double* omega
-    const double* sigma
-    const double* timescale
-    const double* pressure
-    const double* density
-    const double* flux
-    const double* wall_velocity
-    const double* areas          // the mesh
-    const double* volumes
-    const double* centers        // of the cells, then of the ghosts: see mean_velocity/stencil.py
-    const double* least_squares  // the inverse moments of mesh/gradient.py
-    const int* wall_rows
-    const int* owner
-    const int* behind            // of each face: a cell, a ghost or -1
-    const int* twins             // of the ghosts
-    const double* turns_back
-    const double* to_frame
-    const double* from_frame
-    const u8* is_wall            // of each boundary face
-    const u8* is_empty
-    const int* listed            // the cells of a job that takes only some, or takes them in another order
-    double* side_weights         // what follows from the mesh alone: of the neighbours, in a cell's gradient
-    double* largest_areas        // of each cell's faces: as they are, and in its frame
-    double* means                // work in progress
-    double* eddies               // rows of sigma, T_L, the log of the density, and the spread
-    double* gradients
-    double* face_errors          // rows of the two sides' disagreement, and the flux's
-    double* errors
-    double* reached_walls        // their velocity, or NEVER
-    double* bends                // of the profiles that are even about a boundary face: see mean_velocity/symmetry.py
-    u8* is_closed
-    u8* leaks                    // of each patch
-    Loan* loans
-    i64* sums                    // see FlowSum
-    Coefficients* coefficients   // the results
-    void* variation
-    i64 cell_count
-    double per_volume            // of the mesh
-    double usual_speed           // the root of the mean square
-    double timescale_factor
-    double variance_factor
-    double window
-    double driving[3]
-    int is_well_mixed
-    int is_kinematic             // the pressure
-    int holds_k
-    int is_first_loan
+    i64 length
+    const double* values
+    const double* weights  // or none
+    double* parts          // rows of the weighted sum, and of the largest value in size
     """,
 )
 
@@ -270,22 +182,8 @@ JOBS = {
     "key_particles": Job(TOOLS, SORTING),
     "gather": Job(TOOLS, GATHERING),
     "sum_tallies": Job(TOOLS, TALLY_SUMS),
-    **dict.fromkeys(
-        (
-            "survey_flow",
-            "set_coefficients",
-            "weigh_sides",
-            "first_gradients",
-            "wall_gradients",
-            "borrow",
-            "repay",
-            "compare_sides",
-            "measure_errors",
-            "close_walls",
-            "fit_sloped",
-            "fit_curved",
-        ),
-        Job(NEW_FLOW, FLOW_JOB),
-    ),
+    "reduce": Job(TOOLS, REDUCTION),
+    **{name: Job(f"new_flow/{module}.cpp", FLOW_JOB) for module, names in FLOW_MODULES.items() for name in names},
+    **dict.fromkeys(("add_vector", "add_product", "relax"), Job("new_flow/sparse.cpp", SPARSE)),
 }
-JOB_STRUCTS = (BOXES, TREE, SOURCE, RUN, LOAN, *dict.fromkeys(job.struct for job in JOBS.values()))
+JOB_STRUCTS = (BOXES, TREE, SOURCE, RUN, LOAN, LAYER, STRESS_ROOT, *dict.fromkeys(job.struct for job in JOBS.values()))

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..base.arrays import Array, dot, format_point, norm, unit
+from ..base.constants import DEFAULT_C0
 from ..mesh.boundaries import describe
 from ..mesh.mesh import Mesh
-from ..problem.flow import DEFAULT_C0, Flow, divide
+from ..problem.flow import Flow, divide
 from ..results.results import Results
 from ..study.case.template import crossing_time
 

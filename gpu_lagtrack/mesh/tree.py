@@ -6,7 +6,7 @@ import numpy as np
 
 from ..base.arrays import Array, aligned_zeros, chunks, offsets_of
 from ..base.constants import FAN_OUT
-from ..base.job_layout import BOXES
+from ..base.tree_layout import BOXES
 from .polyhedra import Polyhedra
 
 MARGIN = 1e-9  # of a box's extent: wider than the slack of the exact test
@@ -36,8 +36,12 @@ def build_tree(shape: Polyhedra, round_off: float) -> dict[str, Array]:
     """The members of a ``Tree``."""
     low, high = _boxes_of_all(shape)
     margin = MARGIN * (high - low) + 2 * round_off
-    low = np.nextafter((low - margin).astype(np.float32), -np.inf)
-    high = np.nextafter((high + margin).astype(np.float32), np.inf)
+    return tree_of_boxes(low - margin, high + margin)
+
+
+def tree_of_boxes(low: Array, high: Array) -> dict[str, Array]:
+    """The same for any boxes, of shape (3, boxes)."""
+    low, high = np.nextafter(low.astype(np.float32), -np.inf), np.nextafter(high.astype(np.float32), np.inf)
     leaves = _in_slabs(low + high)
     low, high = low[:, leaves], high[:, leaves]
     levels: list[Array] = []

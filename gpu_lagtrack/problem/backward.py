@@ -2,9 +2,7 @@
 
 import dataclasses
 
-import numpy as np
-
-from ..base.arrays import Array, beside, to_host
+from ..base.arrays import Array, beside
 from ..errors import InputError
 from .flow import Flow
 from .models import WellMixed
@@ -31,8 +29,7 @@ def reversed_problem(problem: Problem) -> Problem:
 
 
 def reversed_flow(flow: Flow) -> Flow:
-    density = to_host(flow.fields.get("density", 1.0))
-    if np.ptp(density) > EVEN_DENSITY * density.mean():
+    if "density" in flow.fields and _varies(flow.fields["density"]):
         raise InputError(
             "backward=True cannot reverse a flow whose density varies. Run forward; or, to take the density as "
             "uniform, give read_flow one number for it."
@@ -42,6 +39,11 @@ def reversed_flow(flow: Flow) -> Flow:
     return flow.changed(
         rotating=zones, **{name: _minus(values) for name, values in given.items() if values is not None}
     )
+
+
+def _varies(density: Array) -> bool:
+    with beside(density):
+        return bool(density.max() - density.min() > EVEN_DENSITY * density.mean())
 
 
 def _minus(values: Array) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, beside, format_point, is_on_device, to_host
-from ..base.constants import C_MU, FASTEST
+from ..base.constants import C_MU, DEFAULT_C0, FASTEST
 from ..errors import InputError
 from ..mesh.boundaries import Boundary
 from ..mesh.mesh import Mesh
@@ -18,7 +18,6 @@ from ..mesh.subset import subset
 from .rotation import RotatingZone, frame_velocity, zone_numbers
 from .surface_layer import SurfaceLayer, with_open_sides
 
-DEFAULT_C0 = 3.5
 WIDTHS = {"velocity": (3,), "stress": (6,)}
 INDEFINITE = 0.05  # of its trace: a stress whose least variance is no further below zero is clipped
 ROUND_OFF = 1e-8  # a negative value this small, relative to the field's largest, counts as zero

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from ..base import checks
 from ..base.arrays import Array
-from ..base.constants import C_MU, LONGEST_GIVEN_TIMESCALE, LONGEST_TIMESCALE
+from ..base.constants import C_MU, DEFAULT_C0, LONGEST_GIVEN_TIMESCALE, LONGEST_TIMESCALE
 from ..errors import InputError
-from .flow import DEFAULT_C0, Flow, dissipation
+from .flow import Flow, dissipation
 
 SCHMIDT_PER_C0 = 9 / 8 * C_MU  # C_mu k^2 / epsilon, over sigma^2 T_L = 8 k^2 / (9 C0 epsilon)
 

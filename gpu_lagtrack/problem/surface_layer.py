@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 
 from ..base import checks
 from ..base.arrays import Array, unit
+from ..base.constants import KARMAN
 from ..errors import InputError, warn
 from ..mesh.mesh import Mesh
 
-KARMAN = 0.4
 SIGMA_ALONG, SIGMA_ACROSS, SIGMA_UP = 2.4, 1.92, 1.25  # over u*, in neutral and stable air
 VERY_STABLE = 5.0  # L (m). The profiles hold up to a height of about L, so below this hardly anywhere
 CONVECTIVE = 0.5  # Panofsky's: unstable air adds this times z_i / |L| to the cubes of the level deviations

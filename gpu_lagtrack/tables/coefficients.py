@@ -94,14 +94,16 @@ class CoefficientBuilder:
         """With ``keep``, the records of a large mesh go into the cache, or come from there."""
         check_speeds(flow := flow.on_host())
         flow = flow.in_mesh_frame()
-        friction, near_walls = self.spheres.sublayer(flow) if self.spheres else (None, {})
+        friction, near_walls = self.spheres.sublayer(flow) if self.spheres else (np.zeros(0, np.float32), {})
         key = self._key(flow, near_walls) if keep and flow.mesh.cache_key else None
         arrays = cache.kept(key, "flow", lambda: self._lay_out(flow, near_walls))
         self.notes += json.loads(arrays["notes"].tobytes())
         if self.spheres:
             arrays["records"].view(np.int32)[:, column("walls")] = self.spheres.wall_rows
-        frame = self.frame_of(flow, arrays["records"], arrays["variation"], arrays["stress"], friction)
-        return frame._replace(inflow=inflow_of(flow.mesh, arrays) if self.features.degree else None)
+        walls = self._wall_velocity(flow)
+        tables = arrays["records"], arrays["variation"], arrays["stress"], friction, walls, self.zones_of(flow)
+        inflow = inflow_of(flow.mesh, arrays) if self.features.degree else None
+        return Frame._make([*map(self.upload, tables), inflow, bool(walls.any())])
 
     def _key(self, flow: Flow, near_walls: dict[str, Array]) -> str:
         """Of all that ``_lay_out`` reads."""
@@ -124,25 +126,23 @@ class CoefficientBuilder:
         arrays["stress"] = self._put_turbulence(
             records, flow, flow.fields | near_walls, self.stretch and not near_walls
         )
-        if self.features.well_mixed and flow.stress is not None and not self.features.anisotropic:
-            notes.append("This run began without a Reynolds stress, so it uses only the k of later flows.")
+        notes = notes + self.stress_notes(flow)
         if flow.zone_numbers is not None:
             records.view(np.int32)[:, column("zone")] = flow.zone_numbers
         return arrays | {"records": records, "notes": np.frombuffer(json.dumps(notes).encode(), np.uint8)}
 
-    def frame_of(
-        self, flow: Flow, records: Array, variation: Array, stress: Array = NO_RECORDS, friction: Array | None = None
-    ) -> Frame:
-        if friction is None:
-            friction = np.zeros(len(flow.mesh.boundary_faces) if self.spheres else 0, np.float32)
-        walls = self._wall_velocity(flow)
-        tables = records, variation, stress, friction, walls, self._zones(flow)
-        return Frame._make([*map(self.upload, tables), None, bool(walls.any())])
+    def stress_notes(self, flow: Flow) -> list[str]:
+        is_unused = self.features.well_mixed and flow.stress is not None and not self.features.anisotropic
+        return ["This run began without a Reynolds stress, so it uses only the k of later flows."] * is_unused
+
+    @cached_property
+    def has_rebounds(self) -> bool:
+        return bool(self.spheres and len(self.boundaries.faces_of(Kind.REBOUND)))
 
     def _wall_velocity(self, flow: Flow) -> Array:
         """Along the walls. Only a rebound reads it."""
         outer = flow.mesh.boundary_faces
-        if not (self.spheres and len(self.boundaries.faces_of(Kind.REBOUND))):
+        if not self.has_rebounds:
             return np.zeros((0, 3))
         velocity = (
             np.zeros((len(outer), 3)) if flow.wall_velocity is None else np.nan_to_num(to_host(flow.wall_velocity))
@@ -150,7 +150,7 @@ class CoefficientBuilder:
         normals = flow.mesh.face_normals[outer]
         return np.asarray((velocity - dot(velocity, normals)[:, None] * normals) @ self.boundaries.free)
 
-    def _zones(self, flow: Flow) -> Array:
+    def zones_of(self, flow: Flow) -> Array:
         zones = np.zeros(1 + len(flow.rotating), ZONE.dtype)
         for record, zone in zip(zones[1:], flow.rotating, strict=True):
             record["spin"], record["center"] = zone.spin, np.array(zone.center) - flow.mesh.origin
@@ -178,10 +178,10 @@ class CoefficientBuilder:
             fields.pop("density", None)
         langevin = timescale, sigma, spread, acceleration = self.problem.model.langevin(fields, self.operators, flow)
         eddies = timescale > SHORTEST_TIMESCALE
-        self._put_vector(records, column("drift"), [timescale * component for component in acceleration])
         records[:, column("rate")] = np.where(eddies, 1 / np.maximum(timescale, SHORTEST_TIMESCALE), LAMINAR_RATE)
         records[:, column("sigma")], records[:, column("spread")] = sigma * eddies, spread * eddies
         if not self.features.anisotropic:
+            self._put_vector(records, column("drift"), [timescale * component for component in acceleration])
             clearance = distance_to_change(flow, self.boundaries) if stretch else 0.0
             records[:, column("window")] = self._windows(timescale, sigma * eddies, clearance)
             return NO_RECORDS

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..base.arrays import Array, aligned_zeros, rotate
-from ..base.constants import LAMINAR_RATE
+from ..base.constants import LAMINAR_RATE, LEAST_VARIANCE, SHORTEST_STRESS_TIMESCALE
 from ..base.layout import STRESS
 from ..problem.models import Langevin
 
@@ -21,11 +21,11 @@ class PrincipalStress:
     def __init__(
         self, fields: dict[str, Array], isotropic: Langevin, gauss: Callable[[Array], Array], free: Array
     ) -> None:
-        eddies = isotropic.timescale > 1 / LAMINAR_RATE**0.8
+        eddies = isotropic.timescale > SHORTEST_STRESS_TIMESCALE
         variance = isotropic.sigma**2 * eddies
         stress = fields["stress"][:, MATRIX] if "stress" in fields else variance[:, None, None] * np.eye(3)
         variances, columns = np.linalg.eigh(free @ stress @ free)
-        resolved = (variances > 1e-12 * variances[:, 2:]) & eddies[:, None]
+        resolved = (variances > LEAST_VARIANCE * variances[:, 2:]) & eddies[:, None]
         self.axes, self.deviations = columns.transpose(0, 2, 1), np.sqrt(np.where(resolved, variances, 0))
         self.mixing = np.where(variance > 0, variance / np.maximum(isotropic.timescale, 1e-300), LAMINAR_RATE)
         self.timescales = self.deviations**2 / self.mixing[:, None]

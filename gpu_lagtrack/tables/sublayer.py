@@ -8,13 +8,11 @@ the first cell's height. The mean velocity stays as resolved.
 import numpy as np
 
 from ..base.arrays import Array, dot, norm, to_host
-from ..base.constants import BUFFER_LAYER, C_MU
+from ..base.constants import BUFFER_LAYER, C_MU, DEFAULT_C0, FRICTION_SCATTER, HIGH_PROBE, KARMAN, LOW_PROBE
 from ..mesh.mesh import Mesh
-from ..problem.flow import DEFAULT_C0, Flow, divide
-from ..problem.surface_layer import KARMAN
+from ..problem.flow import Flow, divide
 
-PROBES = np.array([20.0, 30.0, 45.0])  # heights in wall units, between which k has its plateau
-SCATTER = 1.25  # of u* from k, about u* from the shear: turbulence models and simulations differ by up to this
+PROBES = np.array([LOW_PROBE, BUFFER_LAYER, HIGH_PROBE])
 
 
 class Sublayer:
@@ -45,7 +43,9 @@ class Sublayer:
             probed = self._probe(resolved, first_guess[resolved])
             own_k[resolved], own_turnover[resolved] = k[probed].max(axis=1), turnover[probed].max(axis=1)
         speed = _friction(own_k)
-        speed[resolved] = first_guess[resolved].clip(speed[resolved] / SCATTER, speed[resolved] * SCATTER)
+        speed[resolved] = first_guess[resolved].clip(
+            speed[resolved] / FRICTION_SCATTER, speed[resolved] * FRICTION_SCATTER
+        )
         # A boundary layer whose eddies carry less than its molecules is laminar, and has no sublayer.
         speed *= C_MU * own_k * own_turnover > self.viscosity
         friction[self.rows] = speed

@@ -31,7 +31,7 @@ from ..tables.near_walls import CATCHING
 from ..tables.spheres import Spheres
 from .emitter import Emitter
 from .mover import Mover
-from .new_flow import NewFlows
+from .new_flow.frames import NewFlows
 from .particle_blocks import BLOCK_SIZE, COPIES, ParticleBlocks, active, block_size, on_host
 from .paths import Paths
 from .saved_state import SavedState
@@ -106,7 +106,7 @@ class Engine:
             "patience": PATIENCE,
         }
 
-        self.new_flows = NewFlows(builder, self.backend, self.parameters)
+        self.new_flows = NewFlows(builder, self.geometry, self.parameters)
         has_exits = np.isin(self.boundaries.rules["kind"], [Kind.OPEN, *CATCHING]).any()
         self.mover = Mover(self.backend, self._launch, self.counters, self.mesh, bool(has_exits))
         size = min(team.gather(block_size(self.backend, self.total / team.size, self.bytes_per_particle)))

@@ -150,7 +150,8 @@ class RunLoop:
                 )
 
     def _tell_notes(self) -> None:
-        notes = list(dict.fromkeys(self.engine.frames.build.notes))
+        notes = self.engine.frames.build.notes
+        notes[:] = dict.fromkeys(notes)  # each new flow may repeat them
         for note in notes[self._notes_told :] if self.team.rank == 0 else ():
             warn(note)
         self.notes += notes[self._notes_told :]

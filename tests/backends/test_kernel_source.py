@@ -16,7 +16,7 @@ from gpu_lagtrack.base.job_layout import JOBS, WALK
 from gpu_lagtrack.base.layout import Features, Scheme, Tallied
 
 KERNELS = ROOT / "kernels"
-FILES = sorted(path.name for path in KERNELS.iterdir())
+FILES = sorted(path.relative_to(KERNELS).as_posix() for path in KERNELS.rglob("*.*"))
 STRICT = ["-std=c++17", "-Wall", "-Wextra", "-Werror", "-x", "c++"]
 # clang++ alone can tell two statements that a comma joins. It takes the pasted headers for the main file, and would
 # report the constants that only the other launcher uses.

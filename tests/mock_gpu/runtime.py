@@ -97,6 +97,7 @@ def _copy(target, source, size, *_, waits=True):
         (_is_on_device(target, size), _is_on_device(source, size)), "on device"
     )
     counts.update({f"copies {way}": 1, f"bytes {way}": size, "waits": waits and way != "on device"})
+    counts[f"most bytes {way}"] = max(counts[f"most bytes {way}"], size)
     ctypes.memmove(target, source, size)
 
 

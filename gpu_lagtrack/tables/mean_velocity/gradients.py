@@ -6,11 +6,10 @@
 import numpy as np
 
 from ...base.arrays import Array, chunks, dot, inverse_and_determinant, norm, rotate, sum_by, sum_of_outer
-from ...base.constants import BLIND, SETTLED_LOAN
+from ...base.constants import BLIND, LIMITLESS, ROUGH, SETTLED_LOAN
 from .stencil import CHUNK, Stencil
 
 MOST_LOANS = 12  # rounds of borrowing, as a neighbour may be blind too; each about halves what is missing
-ROUGH = 0.1  # of the neighbours' differences, squared: a gradient that leaves more unexplained spans a jump
 
 
 def first_gradients(stencil: Stencil, velocity: Array) -> Array:
@@ -85,7 +84,7 @@ def limited(stencil: Stencil, velocity: Array, gradient: Array) -> Array:
         rough = np.add.reduceat(dot(misfit, misfit) - ROUGH * dot(difference, difference), starts) > 0
         rise = rotate(gradient[cell], mesh.shape.faces["center"][face] - stencil.centers[cell]) * inner
         above, below = (np.maximum.reduceat(sign * difference, starts).clip(0)[row] for sign in (1, -1))
-        slack = 1e-9 * norm(rise)[:, None] + 1e-300  # a component that is only round-off limits nothing
+        slack = LIMITLESS * norm(rise)[:, None] + 1e-300
         room = (np.where(rise > 0, above, below) + slack) / np.maximum(np.abs(rise), slack)
         factor[part] = np.where(rough, np.minimum.reduceat(room.min(axis=1), starts).clip(max=1), 1)
     return np.asarray(gradient * factor[:, None, None])

@@ -38,13 +38,13 @@ class Projection:
         self.matrix = csr_matrix(coo_array((entries, (rows, columns)), shape=(n, n)))
         _, self.vessel = connected_components(self.matrix, directed=False)
         self.sealed = np.bincount(self.vessel[mesh.owner], self.conductance * ~linked) == 0
-        self.multigrid = ruge_stuben_solver(self.matrix, coarse_solver="splu").aspreconditioner()
+        self.multigrid = ruge_stuben_solver(self.matrix, coarse_solver="splu")
 
     def correction(self, flux: Array) -> Array:
         """The least flux to add."""
         excess = self.stencil.outflow(flux)
         excess -= (self.sealed * np.bincount(self.vessel, excess) / np.bincount(self.vessel))[self.vessel]
-        potential = np.r_[_conjugate_gradients(self.matrix, self.multigrid.matvec, -excess), 0]
+        potential = np.r_[_conjugate_gradients(self.matrix, self.multigrid.aspreconditioner().matvec, -excess), 0]
         return np.asarray(self.conductance * (potential[self.stencil.mesh.owner] - potential[self.far_cell]))
 
 

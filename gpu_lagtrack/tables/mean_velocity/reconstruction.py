@@ -3,7 +3,15 @@
 import numpy as np
 
 from ...base.arrays import Array, dot, norm, rotate, sum_by, to_host
-from ...base.constants import LARGE_CHANGE, MUCH_MORE, NO_FLUX, RESOLVED, UNNOTICED
+from ...base.constants import (
+    LARGE_CHANGE,
+    LARGE_CHANGE_VOLUME,
+    MUCH_MORE,
+    MUCH_MORE_AT_WALLS,
+    NO_FLUX,
+    RESOLVED,
+    UNNOTICED,
+)
 from ...problem.flow import Flow
 from ...problem.rotation import frame_velocity
 from ..boundaries import BoundaryTables
@@ -14,8 +22,12 @@ from .projection import Projection
 from .stencil import Stencil
 from .symmetry import even_profiles
 
-MUCH_MORE_AT_WALLS = 12.0  # solvers leave a velocity of up to 8 errors into a curved wall of triangles
-LARGE_CHANGE_VOLUME = 0.01  # of the volume
+FOREIGN_FLUXES = "The face fluxes do not belong to the velocity, and are not used."
+SOURCES_KEPT = (
+    "The velocity has sources or sinks well beyond its discretisation error. They are kept, so a tracer will gather "
+    "or thin out there."
+)
+BALANCED = 1e-12  # of the largest flux: no cell's outflow is more than round-off
 
 
 def _turning(flow: Flow) -> tuple[Array | float, Array | float, Array | float]:
@@ -76,10 +88,7 @@ class Reconstruction:
         closed_faces[mesh.boundary_faces[closed]] = True
         flux = self._without_divergence(flow, faces, closed) if given is None else given.copy()
         if flux is None:
-            self.notes.append(
-                "The velocity has sources or sinks well beyond its discretisation error. They are kept, so a tracer "
-                "will gather or thin out there."
-            )
+            self.notes.append(SOURCES_KEPT)
             return Fit(stencil, self.degree, closed_faces, None)(velocity, limited(stencil, velocity, gradient))
         faces.flux = flux
         faces.close(closed_faces)
@@ -103,7 +112,7 @@ class Reconstruction:
         flux = None if flow.flux is None else to_host(flow.flux)
         if flux is None or self._is_repair(flux, faces):
             return flux
-        self.notes.append("The face fluxes do not belong to the velocity, and are not used.")
+        self.notes.append(FOREIGN_FLUXES)
         return None
 
     def _closed_by_flux(self, flux: Array) -> Array:
@@ -153,7 +162,7 @@ class Reconstruction:
                 continue
             flux = faces.flux.copy()
             flux[mesh.boundary_faces[closed]] = 0
-            if np.abs(self.stencil.outflow(density * flux)).max() > 1e-12 * np.abs(flux).max():
+            if np.abs(self.stencil.outflow(density * flux)).max() > BALANCED * np.abs(flux).max():
                 if self._projection is None or not np.array_equal(self._projection.closed, closed):
                     self._projection = Projection(self.stencil, closed)
                 flux += self._projection.correction(density * flux) / density

@@ -1,11 +1,14 @@
 // A first gradient of a new flow's velocity in each cell. The reference is tables/mean_velocity/gradients.py.
+// Neighbours in different zones agree on the absolute velocity, so these jobs are given that as the means.
 #pragma once
 
-#include "coefficients.h"
+#include "abreast.h"
+#include "eigen.h"
 #include "job_layout.h"
 #include "jobs.h"
 #include "layout.h"
 #include "matrices.h"
+#include "new_flow/cells.h"
 #include "platform.h"
 #include "vectors.h"
 
@@ -15,10 +18,14 @@ LT_INLINE int behind_side(const Parameters& p, const NewFlow& job, i64 side) {
   return link >= 0 ? link : fetch(job.behind[fetch(p.sides[side].face) >> 1]);
 }
 
-LT_INLINE i64 boundary_at(const Parameters& p, i64 side) { return FIRST_BOUNDARY - fetch(p.sides[side].link); }
+// Of a ghost, its twin.
+LT_INLINE i64 real_cell(const NewFlow& job, i64 cell) {
+  return cell < job.cell_count ? cell : job.twins[cell - job.cell_count];
+}
 
-// Of a cell or a ghost.
-LT_INLINE Vec center_at(const NewFlow& job, i64 cell) { return fetch_vector(job.centers + 3 * cell); }
+LT_INLINE bool is_closed(const Parameters& p, const NewFlow& job, i64 side) {
+  return fetch(p.sides[side].link) < 0 && job.is_closed[boundary_at(p, side)];
+}
 
 LT_INLINE Vec mean_at(const NewFlow& job, i64 cell) {
   if (cell < job.cell_count) return vector_at(job.means + 3 * cell);
@@ -70,14 +77,15 @@ LT_INLINE Mat invert_moments(const Parameters& p, const NewFlow& job, i64 cell) 
   const double determinant = dot(moments.x, adjugate.x);
   const double mean = trace(moments) / 3;
   if (determinant > BLIND * mean * mean * mean) return ((1 / determinant) * adjugate) * frame;
-  const Eigen eigen = eigen_of(moments);
-  const double best = greater(greater(eigen.values.x, eigen.values.y), eigen.values.z);
+  Matrix<Doubles> abreast = {};
+  set_lane(abreast, 0, moments);
+  const Eigen eigen = eigen_of(abreast);
   Mat inverse = {};
   Mat projector = {};
   LT_UNROLL for (int k = 0; k < 3; ++k) {
-    const Mat along = outer(row_of(eigen.vectors, k), row_of(eigen.vectors, k));
-    if (component(eigen.values, k) > BLIND * best) {
-      inverse = inverse + (1 / component(eigen.values, k)) * along;
+    const Mat along = outer(lane_of(eigen.vectors[k], 0), lane_of(eigen.vectors[k], 0));
+    if (lane_of(eigen.values[k], 0) > BLIND * lane_of(eigen.values[2], 0)) {
+      inverse = inverse + (1 / lane_of(eigen.values[k], 0)) * along;
     } else {
       projector = projector + along;
     }
@@ -132,7 +140,9 @@ LT_INLINE void wall_gradients(const Parameters& p, const Particles&, const NewFl
     for (i64 side : sides_of(p, cell)) {
       const int other = behind_side(p, job, side);
       if (other < 0 && !is_reached(job, boundary_at(p, side))) continue;
-      const Vec behind = other < 0 ? vector_at(job.reached_walls + 3 * boundary_at(p, side)) : mean_at(job, other);
+      Vec behind = other < 0 ? vector_at(job.reached_walls + 3 * boundary_at(p, side)) : mean_at(job, other);
+      if (other < 0 && job.zone_numbers)
+        behind = behind + turning_at(job, cell, fetch_vector(p.faces[fetch(p.sides[side].face) >> 1].center));
       sum = sum + outer(behind - mean_at(job, cell), weighted(step_behind<true>(p, job, cell, side)));
     }
     put_matrix(job.gradients + 9 * cell, sum * invert_moments<true>(p, job, cell));
@@ -163,4 +173,13 @@ LT_INLINE void borrow(const Parameters& p, const Particles&, const NewFlow& job,
 LT_INLINE void repay(const Parameters&, const Particles&, const NewFlow& job, Range range) {
   for (i64 index : range)
     put_matrix(job.gradients + 9 * job.loans[index].cell, matrix_at(job.loans[index].next));
+}
+
+// Between the gradients of the absolute velocity and of the relative one, either way.
+LT_INLINE void add_spin(const Parameters&, const Particles&, const NewFlow& job, Range range) {
+  for (i64 cell : range) {
+    if (job.zone_numbers[cell] == 0) continue;
+    const Vec w = job.spin_sign * fetch_vector(job.zones[job.zone_numbers[cell]].spin);
+    put_matrix(job.gradients + 9 * cell, gradient_at(job, cell) + Mat{{0, -w.z, w.y}, {w.z, 0, -w.x}, {-w.y, w.x, 0}});
+  }
 }

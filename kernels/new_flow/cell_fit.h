@@ -3,13 +3,13 @@
 #pragma once
 
 #include "abreast.h"
-#include "coefficients.h"
-#include "gradients.h"
 #include "job_layout.h"
 #include "jobs.h"
 #include "layout.h"
 #include "matrices.h"
-#include "places.h"
+#include "new_flow/bends.h"
+#include "new_flow/cells.h"
+#include "new_flow/gradients.h"
 #include "platform.h"
 #include "triangles.h"
 #include "vectors.h"
@@ -66,10 +66,6 @@ LT_INLINE void load_cells(const Parameters& p, const NewFlow& job, i64 batch, Fi
   cells.per_volume = 1 / cells.per_volume;
 }
 
-LT_INLINE bool is_closed(const Parameters& p, const NewFlow& job, i64 side) {
-  return fetch(p.sides[side].link) < 0 && job.is_closed[boundary_at(p, side)];
-}
-
 // Of a side, in its cell's frame.
 struct FramedPlane {
   Vec normal, center;
@@ -102,32 +98,6 @@ LT_RARE Wall kind_of_wall(const Parameters& p, const NewFlow& job, i64 cell, i64
   return kind;
 }
 
-// The covariance of a face's points, in a frame.
-LT_RARE Mat spread_of(const Parameters& p, const Face& face, const Mat& frame) {
-  Mat moments = {};
-  double total = TINY;
-  LT_KEEP_LOOP for (int k = 0; k < fetch(face.count); ++k) {
-    const Triangle triangle = triangle_of(p, face, fetch(face.first) + k);
-    const Vec start = frame * (triangle.start - triangle.apex);
-    const Vec end = frame * (triangle.end - triangle.apex);
-    const double area = norm(cross(start, end));
-    moments = moments + area * (outer(start, start) + outer(end, end) + outer(start + end, start + end));
-    total += area;
-  }
-  return (1 / (12 * total)) * moments;
-}
-
-// The quadratic terms of a cell's velocity along `normal`, from the profiles that are even about its walls.
-LT_RARE Mat bend_of(const Parameters& p, const NewFlow& job, i64 cell, Vec normal) {
-  Mat bend = {};
-  for (i64 side : sides_of(p, cell)) {
-    if (fetch(p.sides[side].link) >= 0) continue;
-    const Vec across = fetch_vector(p.faces[fetch(p.sides[side].face) >> 1].normal);
-    bend = bend + dot(vector_at(job.bends + 3 * boundary_at(p, side)), normal) * outer(across, across);
-  }
-  return bend;
-}
-
 // The k-th side of each cell. Where a cell has fewer, its last one stands in, without area or flux.
 struct FittedSides {
   Vecs normal, center;
@@ -147,7 +117,7 @@ LT_INLINE void load_sides(const Parameters& p, const NewFlow& job, const FittedC
     if (PREFETCHES && cells.later_sides[lane] + k < p.first_side[job.cell_count]) {
       const i64 later = cells.later_sides[lane] + k;
       prefetch_face(p, job, later);
-      prefetch(job.flux + (p.sides[later].face >> 1));
+      if (job.flux) prefetch(job.flux + (p.sides[later].face >> 1));
       prefetch_gradient(job, p.sides[later].link);
     }
     const int code = fetch(p.sides[side].face);
@@ -159,15 +129,13 @@ LT_INLINE void load_sides(const Parameters& p, const NewFlow& job, const FittedC
     set_lane(sides.center, lane, fetch_vector(face.center));
     set_lane(sides.slope, lane, normal * gradient_at(job, other < 0 ? cell : other));
     set_lane(sides.area, lane, exists ? job.areas[code >> 1] : 0);
-    set_lane(sides.flux, lane, exists && !closed ? outward_sign(code) * job.flux[code >> 1] : 0);
+    set_lane(sides.flux, lane, exists && !closed && job.flux ? outward_sign(code) * job.flux[code >> 1] : 0);
     set_lane(sides.is_open, lane, !closed);
     const Wall wall = closed ? kind_of_wall(p, job, cell, side) : NO_WALL;
     set_lane(sides.is_exact, lane, wall == PLAIN_WALL);
     set_lane(sides.trust, lane, wall == WRAPPED_WALL ? WRAPPED_WEIGHT * WRAPPED_WEIGHT : 1);
     if constexpr (degree == 2) {
-      const int next = fetch(p.sides[side].link);
-      const Mat own = closed ? Mat{} : bend_of(p, job, cell, normal);
-      set_lane(sides.bend, lane, next < 0 ? own : 0.5 * (own + bend_of(p, job, next, normal)));
+      set_lane(sides.bend, lane, closed ? Mat{} : bend_between(p, job, cell, fetch(p.sides[side].link), normal));
       set_lane(sides.spread, lane, spread_of(p, face, lane_of(cells.frame, lane)));
     }
   }
@@ -192,7 +160,8 @@ struct Equations {
   Doubles products[TERM_PAIRS][SQUARES] = {};  // of two terms, and two components
   Doubles load[UNKNOWNS] = {};                 // and, in the end, the solution
 
-  LT_INLINE void add_sides(const FittedCells& cells, const FittedSides& sides) {
+  // Without fluxes, only the closed sides ask for a change.
+  LT_INLINE void add_sides(const FittedCells& cells, const FittedSides& sides, bool has_fluxes) {
     const Vecs true_arm = sides.center - cells.anchor;
     const Vecs stretched = sides.normal * cells.back;
     const Doubles stretch = roots_of(dot(stretched, stretched));
@@ -224,12 +193,13 @@ struct Equations {
           area * (sides.is_exact > 0 ? in_all_lanes(EXACT_WEIGHT * EXACT_WEIGHT) : (usual * usual) * sides.trust);
       LT_UNROLL for (int t = 0; t < TERMS; ++t) weighed[row][t] = weight * terms[row][t];
     }
+    const Doubles per_misfit = has_fluxes ? per_stretch : per_stretch * (1 - sides.is_open);
     Doubles squares[SQUARES];
     LT_UNROLL for (int q = 0; q < SQUARES; ++q) squares[q] = product_of(normal, normal, q);
     LT_UNROLL for (int t = 0; t < TERMS; ++t) {
       Doubles wanted = in_all_lanes(0);
       LT_UNROLL for (int row = 0; row < ROWS; ++row) wanted += weighed[row][t] * misfits[row];
-      wanted *= per_stretch;
+      wanted *= per_misfit;
       LT_UNROLL for (int i = 0; i < 3; ++i) load[i * TERMS + t] += wanted * component(normal, i);
       LT_UNROLL for (int u = 0; u <= t; ++u) {
         Doubles product = weighed[0][t] * terms[0][u];
@@ -339,10 +309,10 @@ LT_INLINE void fit_batch(const Parameters& p, const NewFlow& job, i64 batch) {
   load_cells(p, job, batch, cells);
   LT_KEEP_LOOP for (int k = 0; k < cells.most_sides; ++k) {
     load_sides<degree>(p, job, cells, k, sides);
-    equations.add_sides(cells, sides);
+    equations.add_sides(cells, sides, job.flux);
     outflow += sides.flux;
   }
-  equations.solve(outflow * cells.per_volume - trace(cells.gradient));
+  equations.solve(job.flux ? outflow * cells.per_volume - trace(cells.gradient) : in_all_lanes(0));
 
   const Mats change = transposed(Mats{equations.change(1), equations.change(2), equations.change(3)});
   const Vecs value = cells.value + cells.back * equations.change(0);
@@ -369,14 +339,9 @@ LT_INLINE void fit_batch(const Parameters& p, const NewFlow& job, i64 batch) {
 }
 
 // The cells are listed by their number of sides, so that those abreast have about equally many.
-LT_INLINE void fit_sloped(const Parameters& p, const Particles&, const NewFlow& job, Range range) {
+template <int degree, class Record>
+LT_INLINE void fit_cells(const Parameters& p, const NewFlow& job, Range range) {
   for (i64 index : range) {
-    if (index % ABREAST == 0) fit_batch<1, Sloped>(p, job, index / ABREAST);
-  }
-}
-
-LT_INLINE void fit_curved(const Parameters& p, const Particles&, const NewFlow& job, Range range) {
-  for (i64 index : range) {
-    if (index % ABREAST == 0) fit_batch<2, Curved>(p, job, index / ABREAST);
+    if (index % ABREAST == 0) fit_batch<degree, Record>(p, job, index / ABREAST);
   }
 }

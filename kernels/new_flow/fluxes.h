@@ -1,13 +1,13 @@
-// Whether a new flow's fluxes belong to its velocity, and what they say of the walls. The reference is
+// Whether fluxes belong to a new flow's velocity, and which walls are closed. The reference is
 // tables/mean_velocity/faces.py and reconstruction.py.
 #pragma once
 
-#include "coefficients.h"
-#include "gradients.h"
 #include "job_layout.h"
 #include "jobs.h"
 #include "layout.h"
 #include "matrices.h"
+#include "new_flow/cells.h"
+#include "new_flow/gradients.h"
 #include "platform.h"
 #include "triangles.h"
 #include "vectors.h"
@@ -31,12 +31,11 @@ LT_INLINE void compare_sides(const Parameters& p, const Particles&, const NewFlo
     const double flux = dot(mine + theirs, fetch_vector(p.faces[face].normal)) * job.areas[face] / 2;
     const double rise = sqrt(greater(dot(near_rise, near_rise), dot(far_rise, far_rise)));
     job.face_errors[2 * face] = norm(mine - theirs) + GEOMETRIC_ERROR * rise;
-    job.face_errors[2 * face + 1] = fabs(job.flux[face] - flux);
+    job.face_errors[2 * face + 1] = job.flux ? fabs(job.flux[face] - flux) : 0;
+    if (job.own_flux) job.own_flux[face] = flux;
   }
 }
 
-// A change counts as large beside the cell's own speed. The reference also asks that of the median speed, so fluxes
-// that pass here would pass there.
 LT_INLINE void measure_errors(const Parameters& p, const Particles&, const NewFlow& job, Range range) {
   static_assert(SUM_CHANGE_SQUARED == SUM_ERROR_SQUARED + 1 && SUM_LARGE_SHARE == SUM_ERROR_SQUARED + 2);
   Sums<3> sums;
@@ -51,12 +50,17 @@ LT_INLINE void measure_errors(const Parameters& p, const Particles&, const NewFl
     job.errors[cell] = error;
     const double change = mismatch / job.largest_areas[2 * cell];
     const double share = job.volumes[cell] * job.per_volume;
-    const double allowed = MUCH_MORE * error + LARGE_CHANGE * norm(mean_at(job, cell));
+    const double allowed = MUCH_MORE * error + LARGE_CHANGE * greater(norm(mean_at(job, cell)), job.median_speed);
     sums.add(0, share * lesser(error * error, FASTEST * FASTEST));
     sums.add(1, share * lesser(change * change, FASTEST * FASTEST));
     if (change > greater(allowed, UNNOTICED * job.usual_speed)) sums.add(2, share);
   }
   sums.flush(job.sums + LIMBS * SUM_ERROR_SQUARED);
+}
+
+LT_INLINE void measure_speeds(const Parameters&, const Particles&, const NewFlow& job, Range range) {
+  for (i64 cell : range)
+    job.speeds[cell] = norm(mean_at(job, cell));
 }
 
 struct EvenProfile {
@@ -89,24 +93,70 @@ LT_RARE EvenProfile even_profile(const Parameters& p, const NewFlow& job, int ce
   return {};
 }
 
+LT_INLINE Vec velocity_from_inside(const Parameters& p, const NewFlow& job, int cell, int face) {
+  return mean_at(job, cell) + gradient_at(job, cell) * (fetch_vector(p.faces[face].center) - center_at(job, cell));
+}
+
+// The speed through a wall that the errors of its cell and of the neighbours explain.
+LT_INLINE double explained_speed(const Parameters& p, const NewFlow& job, int cell) {
+  double error = job.errors[cell];
+  for (i64 side : sides_of(p, cell)) {
+    const int other = behind_side(p, job, side);
+    if (other >= 0) error = greater(error, job.errors[real_cell(job, other)]);
+  }
+  return MUCH_MORE_AT_WALLS * error + UNNOTICED * norm(mean_at(job, cell));
+}
+
+// Without fluxes: for each patch, the flow through it that is more than an error, less the flow that is not.
+LT_INLINE void judge_walls(const Parameters& p, const Particles&, const NewFlow& job, Range range) {
+  constexpr double MOST_UNITS = 1e6;  // keeps the sum within its limbs
+  for (i64 boundary : range) {
+    if (!job.is_wall[boundary]) continue;
+    const int face = fetch(p.boundary[boundary].face);
+    const int cell = job.owner[face];
+    const double speed = fabs(dot(velocity_from_inside(p, job, cell, face), fetch_vector(p.faces[face].normal)));
+    const double flux = lesser(speed * job.areas[face] / job.flux_unit, MOST_UNITS);
+    add_exactly(job.verdicts + LIMBS * fetch(p.boundary[boundary].patch),
+                speed > explained_speed(p, job, cell) ? flux : -flux);
+  }
+}
+
+enum Leak { NO_LEAK, SLIGHT_LEAK, NOTED_LEAK };
+
+LT_INLINE Leak leak_by_flux(const NewFlow& job, int cell, int face) {
+  const double usual_flux = greater(norm(mean_at(job, cell)), job.usual_speed) * job.areas[face];
+  const double flux = fabs(job.flux[face]);
+  return flux > UNNOTICED * usual_flux ? NOTED_LEAK : flux > NO_FLUX * usual_flux ? SLIGHT_LEAK : NO_LEAK;
+}
+
+LT_RARE Leak leak_by_velocity(const Parameters& p, const NewFlow& job, int cell, int face, int patch) {
+  if (exact_total(job.verdicts + LIMBS * patch) <= 0) return NO_LEAK;
+  const Vec normal = fetch_vector(p.faces[face].normal);
+  const Vec slope = normal * gradient_at(job, cell);
+  const double speed = fabs(dot(velocity_from_inside(p, job, cell, face), normal));
+  const double tilt = norm(slope - dot(slope, normal) * normal) * sqrt(job.areas[face]);
+  return speed + tilt > explained_speed(p, job, cell) / MUCH_MORE_AT_WALLS ? NOTED_LEAK : NO_LEAK;
+}
+
 // For each boundary face: whether nothing flows through it, and whether the profile reaches its velocity.
 LT_INLINE void close_walls(const Parameters& p, const Particles&, const NewFlow& job, Range range) {
   for (i64 boundary : range) {
     const int face = fetch(p.boundary[boundary].face);
+    const int patch = fetch(p.boundary[boundary].patch);
     const int cell = job.owner[face];
-    const Vec mean = mean_at(job, cell);
-    const double usual_flux = greater(norm(mean), job.usual_speed) * job.areas[face];
-    const bool leaks = job.is_wall[boundary] && fabs(job.flux[face]) > NO_FLUX * usual_flux;
-    if (leaks && fabs(job.flux[face]) > UNNOTICED * usual_flux) job.leaks[fetch(p.boundary[boundary].patch)] = 1;
-    job.is_closed[boundary] = job.is_empty[boundary] || (job.is_wall[boundary] && !leaks);
+    Leak leak = NO_LEAK;
+    if (job.is_wall[boundary])
+      leak = job.flux ? leak_by_flux(job, cell, face) : leak_by_velocity(p, job, cell, face, patch);
+    if (leak == NOTED_LEAK) job.leaks[patch] = 1;
+    const bool is_solid = job.is_wall[boundary] && leak == NO_LEAK;
+    job.is_closed[boundary] = job.is_empty[boundary] || is_solid;
 
-    const bool is_given = job.wall_velocity && fabs(job.wall_velocity[3 * boundary]) < NEVER;
-    const Vec wall = is_given ? transform(p.free, fetch_vector(job.wall_velocity + 3 * boundary)) : Vec{0, 0, 0};
-    const Vec arm = fetch_vector(p.faces[face].center) - center_at(job, cell);
-    const Vec from_inside = mean + gradient_at(job, cell) * arm;
+    const bool is_given = is_wall_velocity_given(job, boundary);
+    const Vec wall = transform(p.free, wall_velocity_at(p, job, boundary));
+    const Vec mean = mean_at(job, cell);
+    const Vec from_inside = velocity_from_inside(p, job, cell, face);
     const double miss = norm(from_inside - wall);
     const bool is_resolved = miss <= RESOLVED * norm(mean - wall) && miss <= MUCH_MORE * job.errors[cell];
-    const bool is_solid = job.is_wall[boundary] && !leaks;
     const bool reaches = is_solid && (is_resolved || (is_given && !job.k && !job.sigma));
     const bool may_slip = is_solid && !is_given && !reaches;
     const EvenProfile even = may_slip ? even_profile(p, job, cell, face) : EvenProfile{};
