@@ -62,19 +62,30 @@ def many() -> None:
 
 
 def new_flows() -> None:
-    flow = outside_case(WIND)
-    for interpolation in "constant", "linear":
-        tracers = Rerun(flow, lt.VolumeSource(1e5), interpolation=interpolation, **SETTINGS)
-        sim = lt.Simulation(flow, [lt.VolumeSource(1)], interpolation=interpolation, **SETTINGS)
-        sim.set_flow(flow)
-        seconds = partial(timed, sim.set_flow, flow)
-        cost = in_substeps(tracers, seconds) / flow.mesh.n_cells
-        row(
-            f"`set_flow`, `{interpolation}`, with fluxes",
-            f"{cost:.1f} sub-steps a cell ({seconds():.2f} s)",
-            "3",
-            cost <= 3,
-        )
+    wind = outside_case(WIND)
+    stresses = wind.changed(k=None, stress=np.outer(wind.k, [0.4, 0.6, 1, 0, 0.2, 0]))
+    turning = wind.with_rotating([lt.RotatingZone(0.01, center=(100, 100, 0), radius=60)])
+    sublayers = {"inertia": lt.Inertia(1000), "boundaries": {"ground": "stick", "buildings": "stick"}}
+    runs = {
+        "constant": {
+            "the flow as it is": (wind, {}),
+            "a rotating zone": (turning, {}),
+            "sublayer walls": (wind, sublayers),
+            "stresses": (stresses, {}),
+            "the Langevin model": (wind, {"model": lt.SimplifiedLangevin()}),
+        },
+        "linear": {"with fluxes": (wind, {}), "without fluxes": (wind.changed(flux=None), {})},
+    }
+    for interpolation, variants in runs.items():
+        common = SETTINGS | {"interpolation": interpolation}
+        tracers = Rerun(wind, lt.VolumeSource(1e5), **common)
+        for name, (flow, settings) in variants.items():
+            source = lt.VolumeSource(1, diameter=1e-6 if "inertia" in settings else None)
+            seconds = partial(timed, lt.Simulation(flow, [source], **common, **settings).set_flow, flow)
+            seconds()  # compiles, and makes the mesh's tables
+            cost = in_substeps(tracers, seconds) / wind.mesh.n_cells
+            target = () if flow.flux is None else ("3", cost <= 3)
+            row(f"`set_flow`, `{interpolation}`, {name}", f"{cost:.1f} sub-steps a cell ({seconds():.2f} s)", *target)
 
 
 START = f"""
