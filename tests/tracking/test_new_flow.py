@@ -8,6 +8,9 @@ from helpers import duct, simulate
 import gpu_lagtrack as lt
 from gpu_lagtrack.base.arrays import to_host
 from gpu_lagtrack.base.layout import COEFFICIENTS, STRESS, VARIATIONS
+from gpu_lagtrack.tables.mean_velocity.projection import Projection
+from gpu_lagtrack.tables.mean_velocity.stencil import Stencil
+from gpu_lagtrack.tracking.new_flow.potential import Potential
 from gpu_lagtrack.validation import laminar_flows, machine_flows, meshes
 
 pytestmark = pytest.mark.filterwarnings("ignore::gpu_lagtrack.LagtrackWarning")
@@ -148,6 +151,13 @@ def test_a_rotating_zone_whose_walls_turn(compiled, relative):
     assert wanted["wall_velocity"].max() == pytest.approx((3 - 2) * 0.2 * np.cos(np.pi / 20) ** 2)
 
 
+def test_a_laminar_profile_reaches_the_walls_of_a_rotating_zone():
+    mesh = machine_flows.ring(0.2, 1, 6, 20)
+    centers = mesh.face_centers[mesh.boundary_faces]
+    turning = {"wall_velocity": np.cross((0, 0, 3), centers), "rotating": [lt.RotatingZone(2)]}
+    assert_same_records(lt.Flow(mesh, machine_flows.solid_rotation(mesh, 3), **turning), "cpu")
+
+
 def resolved_pipe(form):
     """Its wall is resolved where the flow is slow, has wall functions where it is fast, and is laminar at the start."""
     radii = 0.05 * (1 - np.linspace(0.9, 0, 13) ** 2.5)
@@ -182,7 +192,6 @@ def expanding_gas():
 
 
 def sealed_and_periodic():
-    """The two ends disagree on the flux, so the vessel's outflow is not zero."""
     mesh = lt.Mesh.box(np.linspace(0, 1, 7) ** 1.3, np.linspace(0, 1, 6), np.linspace(0, 1, 5))
     mesh = mesh.with_patches(mesh.patches, {"xmin": lt.Periodic("xmax"), "xmax": lt.Periodic("xmin")})
     x, y, z = 2 * np.pi * mesh.cell_centers.T
@@ -203,10 +212,10 @@ def with_foreign_fluxes():
 
 def with_fluxes_that_stir_a_calm_corner():
     """Beside its own speed the change there is large, but not beside the median speed."""
-    flow = duct((8, 6, 3))
-    mesh, speed = flow.mesh, lambda points: 1e-3 + (points[:, 1] > 0.34)
-    flux = (speed(mesh.face_centers) + 0.05) * mesh.face_normals[:, 0] * mesh.face_areas
-    return flow.changed(velocity=np.outer(speed(mesh.cell_centers), [1, 0, 0]), flux=flux)
+    flow = duct((20, 10, 2))
+    mesh, is_calm = flow.mesh, lambda points: points[:, 1] < 0.4
+    flux = np.where(is_calm(mesh.face_centers), 0.05, 1) * mesh.face_normals[:, 0] * mesh.face_areas
+    return flow.changed(velocity=np.outer(~is_calm(mesh.cell_centers), [1, 0, 0]), flux=flux)
 
 
 REPAIRS = {
@@ -222,6 +231,57 @@ REPAIRS = {
 def test_fluxes_are_repaired_or_refused_as_by_the_reference(compiled, make):
     _, notes = assert_same_records(make(), compiled)
     assert all(words in notes for words in REPAIRS[make]) and bool(notes) == bool(REPAIRS[make])
+
+
+def test_a_growing_cross_flow_is_repaired_then_refused_then_let_through():
+    flow = duct((8, 1, 1))
+    ripple = 0.01 * (-1) ** np.arange(8)[:, None] * [0, 0, 1]
+    repaired, refused, let_through = (
+        assert_same_records(flow.changed(velocity=ripple + np.array([1, across, 0])), "cpu")[1]
+        for across in (0.05, 0.18, 0.5)
+    )
+    assert not repaired and "sources or sinks" in refused and "ymin, ymax" in let_through
+
+
+def test_a_face_that_the_flow_passes_both_ways_leaks():
+    flow = duct((9, 3, 3))
+    notes = assert_same_records(flow.changed(velocity=np.outer(flow.mesh.cell_centers[:, 0] - 2, [0, 1, 0])), "cpu")[1]
+    assert "ymin, ymax" in notes
+
+
+def test_a_sealed_vessel_keeps_its_net_outflow_spread_evenly(compiled):
+    mesh = meshes.unit_cube("prisms", 4)
+    new_flows = start(swirl(mesh), compiled, **CONSTANT)._loop.engine.new_flows
+    projection = Projection(Stencil(new_flows.builder.boundaries), np.ones(len(mesh.boundary_faces), bool))
+    outflow = np.random.default_rng(0).random(mesh.n_cells)
+    job = {"outflow": new_flows.backend.upload(outflow.copy()), "flux_unit": 1}
+    solved, converged = Potential(new_flows.jobs, projection)(job)
+    assert converged
+    np.testing.assert_allclose(projection.matrix @ to_host(solved["potential"]), outflow - outflow.mean(), atol=1e-6)
+
+
+def flat_plate():
+    """A boundary layer, on cells that crowd towards the wall and the leading edge."""
+    along = np.r_[-np.geomspace(0.4, 1e-3, 16), 0, np.geomspace(1e-3, 0.3, 48)]
+    mesh = lt.Mesh.box(along, np.r_[0, np.geomspace(5e-8, 0.03, 64)], [0, 0.1])
+    mesh = mesh.with_patches(mesh.patches, dict.fromkeys(["xmin", "xmax", "ymax"], "open") | {"ymin": "mirror"})
+    x, y, _ = mesh.cell_centers.T
+    thickness = 3e-3 * np.exp(x)
+    height = y / thickness
+    lift = thickness * (height * np.tanh(height) - np.log(np.cosh(height)))
+    return lt.Flow(mesh, np.c_[np.tanh(height), lift, 0 * x], k=1e-3, epsilon=1e-3)
+
+
+def test_the_repair_converges_on_stretched_cells_or_says_so(monkeypatch):
+    plate = flat_plate()
+    assert not assert_same_records(plate, "cpu")[1]
+    either = Projection.multigrid
+    monkeypatch.setattr(Projection, "multigrid", lambda self, _: either(self, is_thorough=False))
+    new_flows = start(plate, "cpu")._loop.engine.new_flows
+    for lay_out in new_flows.by_kernels, new_flows.builder:
+        new_flows.builder.notes.clear()
+        lay_out(plate)
+        assert "not converged" in " ".join(new_flows.builder.notes)
 
 
 def test_a_flow_that_is_wrong_is_refused_and_the_old_one_stays(compiled):

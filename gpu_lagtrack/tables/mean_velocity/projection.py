@@ -1,6 +1,5 @@
 """Make face fluxes free of divergence, by one Poisson solve."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ from ...base.arrays import Array, norm, sum_by
 from .stencil import Stencil
 
 TOLERANCE = 1e-7  # of the first residual, which is itself a discretisation error
-MOST_ITERATIONS = 100  # multigrid takes 10 to 20; what is left after these stays in the cells, as their divergence
+MOST_ITERATIONS = 50  # with each multigrid; one that suits the mesh takes 10 to 20
 GROUNDING = 1e-10  # of the diagonal: makes the matrix of a closed vessel regular
 
 
@@ -17,7 +16,6 @@ class Projection:
     """No flux is added to the ``closed`` boundary faces. The other boundary faces take what they must."""
 
     def __init__(self, stencil: Stencil, closed: Array) -> None:
-        from pyamg import ruge_stuben_solver
         from scipy.sparse import coo_array, csr_matrix
         from scipy.sparse.csgraph import connected_components
 
@@ -38,30 +36,45 @@ class Projection:
         self.matrix = csr_matrix(coo_array((entries, (rows, columns)), shape=(n, n)))
         _, self.vessel = connected_components(self.matrix, directed=False)
         self.sealed = np.bincount(self.vessel[mesh.owner], self.conductance * ~linked) == 0
-        self.multigrid = ruge_stuben_solver(self.matrix, coarse_solver="splu")
+        self._multigrids: dict[bool, Any] = {}
 
-    def correction(self, flux: Array) -> Array:
-        """The least flux to add."""
+    def multigrid(self, is_thorough: bool) -> Any:
+        """The quick one can stall on stretched cells. The thorough one takes up to three times its memory in 3-D."""
+        from pyamg import ruge_stuben_solver
+
+        if is_thorough not in self._multigrids:
+            splitting = "RS", {"second_pass": is_thorough}
+            self._multigrids[is_thorough] = ruge_stuben_solver(self.matrix, CF=splitting, coarse_solver="splu")
+        return self._multigrids[is_thorough]
+
+    def correction(self, flux: Array) -> tuple[Array, bool]:
+        """The least flux to add, and whether the solve has converged.
+
+        The quick multigrid always goes first, so that the result does not depend on earlier flows.
+        """
         excess = self.stencil.outflow(flux)
         excess -= (self.sealed * np.bincount(self.vessel, excess) / np.bincount(self.vessel))[self.vessel]
-        potential = np.r_[_conjugate_gradients(self.matrix, self.multigrid.aspreconditioner().matvec, -excess), 0]
-        return np.asarray(self.conductance * (potential[self.stencil.mesh.owner] - potential[self.far_cell]))
+        potential, residual, enough = np.zeros(len(excess) + 1), -excess, TOLERANCE * np.abs(excess).max()
+        converged = any(self._improve(potential[:-1], residual, enough, is_thorough) for is_thorough in (False, True))
+        return self.conductance * (potential[self.stencil.mesh.owner] - potential[self.far_cell]), converged
 
+    def _improve(self, solution: Array, residual: Array, enough: float, is_thorough: bool) -> bool:
+        """In place, by conjugate gradients. Returns whether nothing is left to gain.
 
-def _conjugate_gradients(matrix: Any, precondition: Callable[[Array], Array], load: Array) -> Array:
-    """SciPy's takes its scalar products from BLAS, whose bits change with the number of threads."""
-    solution, residual, direction = np.zeros_like(load), load.copy(), np.zeros_like(load)
-    enough, previous = TOLERANCE * np.abs(load).max(), np.inf
-    for _ in range(MOST_ITERATIONS):
-        if np.abs(residual).max() <= enough:
-            break
-        smoothed = precondition(residual)
-        size = (residual * smoothed).sum()
-        direction = smoothed + size / previous * direction
-        image = matrix @ direction
-        if not size > 0 < (curvature := (direction * image).sum()):  # round-off has taken over
-            break
-        solution += size / curvature * direction
-        residual -= size / curvature * image
-        previous = size
-    return solution
+        SciPy's takes its scalar products from BLAS, whose bits change with the number of threads.
+        """
+        precondition = self.multigrid(is_thorough).aspreconditioner().matvec
+        direction, previous = np.zeros_like(residual), np.inf
+        for _ in range(MOST_ITERATIONS):
+            if np.abs(residual).max() <= enough:
+                return True
+            smoothed = precondition(residual)
+            size = (residual * smoothed).sum()
+            direction = smoothed + size / previous * direction
+            image = self.matrix @ direction
+            if not size > 0 < (curvature := (direction * image).sum()):  # round-off has taken over
+                return True
+            solution += size / curvature * direction
+            residual -= size / curvature * image
+            previous = size
+        return False

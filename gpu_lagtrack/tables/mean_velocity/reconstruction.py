@@ -27,6 +27,10 @@ SOURCES_KEPT = (
     "The velocity has sources or sinks well beyond its discretisation error. They are kept, so a tracer will gather "
     "or thin out there."
 )
+DIVERGENCE_LEFT = (
+    "The solve that frees the velocity of its divergence has not converged on this mesh, so a tracer may gather or "
+    "thin out. Give the solver's face fluxes, if it writes them."
+)
 BALANCED = 1e-12  # of the largest flux: no cell's outflow is more than round-off
 
 
@@ -160,13 +164,15 @@ class Reconstruction:
         for density in densities:
             if self._has_sources(faces, density):
                 continue
-            flux = faces.flux.copy()
+            flux, converged = faces.flux.copy(), True
             flux[mesh.boundary_faces[closed]] = 0
             if np.abs(self.stencil.outflow(density * flux)).max() > BALANCED * np.abs(flux).max():
                 if self._projection is None or not np.array_equal(self._projection.closed, closed):
                     self._projection = Projection(self.stencil, closed)
-                flux += self._projection.correction(density * flux) / density
+                correction, converged = self._projection.correction(density * flux)
+                flux += correction / density
             if self._is_repair(flux, faces):
+                self.notes += [] if converged else [DIVERGENCE_LEFT]
                 return flux
         return None
 

@@ -12,7 +12,7 @@ from ...base.layout import VARIATIONS
 from ...tables.boundaries import BoundaryTables
 from ...tables.mean_velocity.gradients import MOST_LOANS
 from ...tables.mean_velocity.projection import Projection
-from ...tables.mean_velocity.reconstruction import BALANCED, FOREIGN_FLUXES, SOURCES_KEPT, leak_notes
+from ...tables.mean_velocity.reconstruction import BALANCED, DIVERGENCE_LEFT, FOREIGN_FLUXES, SOURCES_KEPT, leak_notes
 from ...tables.mean_velocity.stencil import Stencil
 from .jobs import FlowJobs, Step
 from .potential import Potential
@@ -127,9 +127,12 @@ class MeanVelocity:
             if jobs.reduce(job["sources"]).total > 0:
                 continue
             largest = jobs.reduce(job["outflow"]).largest
-            is_balanced = largest <= BALANCED * jobs.reduce(job["own_flux"]).largest
-            solved = {} if is_balanced else self._potential_for(job["is_closed"])(job | {"flux_unit": largest})
+            solved: Parameters = {}
+            converged = largest <= BALANCED * jobs.reduce(job["own_flux"]).largest
+            if not converged:
+                solved, converged = self._potential_for(job["is_closed"])(job | {"flux_unit": largest})
             if self._is_repair(trial | solved, ("correct_fluxes", self.faces), ("close_fluxes", self.walls)):
+                self.notes += [] if converged else [DIVERGENCE_LEFT]
                 return {"flux": job["repaired_flux"]}
         return {}
 

@@ -4,6 +4,7 @@ The levels of the multigrid are the reference's. Its sweeps are Jacobi's, in whi
 """
 
 import math
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -21,38 +22,40 @@ SWEEP = 1.6  # over a row's sum of sizes: below 2 a sweep cannot diverge, and th
 class Potential:
     def __init__(self, jobs: FlowJobs, projection: Projection) -> None:
         self.jobs, self.backend, self.closed = jobs, jobs.backend, projection.closed
-        self.top = _Level(jobs.backend, projection.multigrid.levels)
+        self._top_level = cache(lambda is_thorough: _Level(jobs.backend, projection.multigrid(is_thorough).levels))
         self.conductances = self.backend.upload(projection.conductance)
         self.vessels: Parameters = {}
         if projection.sealed.any():
             self.vessels["vessels"] = self.backend.upload(projection.vessel.astype(np.int32))
             self.vessels["vessel_shares"] = self.backend.upload(projection.sealed / np.bincount(projection.vessel))
 
-    def __call__(self, job: Parameters) -> Parameters:
-        """Of the job's ``outflow``, which it uses up. Returns what the job then needs to correct its fluxes."""
+    def __call__(self, job: Parameters) -> tuple[Parameters, bool]:
+        """Uses up the job's ``outflow``. Returns what corrects its fluxes, and whether the solve has converged."""
         if self.vessels:
             cells = len(job["outflow"])
             sums = self.backend.zeros((len(self.vessels["vessel_shares"]), LIMBS), np.int64)
             self.jobs.run(job | self.vessels | {"vessel_sums": sums}, ("sum_vessels", cells), ("level_vessels", cells))
-        return {"potential": self._conjugate_gradients(job["outflow"]), "conductances": self.conductances}
+        residual = job["outflow"]
+        potential, enough = self.backend.zeros(len(residual)), TOLERANCE * self.jobs.reduce(residual).largest
+        converged = any(self._improve(potential, residual, enough, is_thorough) for is_thorough in (False, True))
+        return {"potential": potential, "conductances": self.conductances}, converged
 
-    def _conjugate_gradients(self, residual: Array) -> Array:
-        reduce = self.jobs.reduce
-        solution, direction, image = (self.backend.zeros(len(residual)) for _ in range(3))
-        enough, previous = TOLERANCE * reduce(residual).largest, math.inf
+    def _improve(self, solution: Array, residual: Array, enough: float, is_thorough: bool) -> bool:
+        reduce, top, previous = self.jobs.reduce, self._top_level(is_thorough), math.inf
+        direction, image = (self.backend.zeros(len(residual)) for _ in range(2))
         for _ in range(MOST_ITERATIONS):
-            smoothed = self.top.solve(residual)
+            smoothed = top.solve(residual)
             size, largest = reduce(residual, smoothed)
             if largest <= enough:
-                break
+                return True
             self._add(smoothed, size / previous, direction, result=direction)
-            self.top.matrix.run("add_product", factor=1, vector=direction, result=image)
+            top.matrix.run("add_product", factor=1, vector=direction, result=image)
             if not size > 0 < (curvature := reduce(direction, image).total):  # round-off has taken over
-                break
+                return True
             self._add(solution, size / curvature, direction, result=solution)
             self._add(residual, -size / curvature, image, result=residual)
             previous = size
-        return solution
+        return False
 
     def _add(self, base: Array, factor: float, vector: Array, result: Array) -> None:
         job = {"count": len(base), "base": base, "factor": factor, "vector": vector, "result": result}
