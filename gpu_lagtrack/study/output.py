@@ -9,7 +9,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..io.files import PARTIAL, atomic
-from ..io.writers import results_file, vtk_cells, vtkhdf
+from ..io.writers import results_file, vtk_cells, vtkhdf, xdmf
 from ..io.writers.vtu import Grid, write_pvd, write_vtu
 from ..results import exports
 from ..results.results import Results
@@ -20,13 +20,16 @@ from . import checkpoint
 
 PLOTS = ("concentration", "deposit", "trajectories", "moments", "residence_times", "probes", "efficiency")
 SERIES = ("particles", "cells")
-CELL_FORMATS = ("pvd", "vtkhdf")
-CELL_SERIES, CELL_MESH = "cells.vtkhdf", "cells/mesh.h5"
+# The formats that hold the mesh once: each one's writer, and its series. ParaView has no other reader for .xdmf3 than
+# those that know polyhedra.
+MESH_ONCE = {"xdmf": (xdmf, "cells.xdmf3"), "vtkhdf": (vtkhdf, "cells.vtkhdf")}
+CELL_FORMATS = ("pvd", *MESH_ONCE)
+CELL_MESH = "cells/mesh.h5"
 # The checkpoint comes first: it must not outlive the files that it goes with.
 PATTERNS = (
     checkpoint.NAME, results_file.NAME, "boundary.vtu", "trajectories.vtu", "report.html",
     *(f"{name}.pvd" for name in SERIES), *(f"{name}/{name}_[0-9]*.vtu" for name in SERIES),
-    CELL_SERIES, CELL_MESH, "cells/cells_[0-9]*.h5",
+    *(series for _, series in MESH_ONCE.values()), CELL_MESH, "cells/cells_[0-9]*.h5",
     *(f"plots/{name}.png" for name in PLOTS),
 )  # fmt: skip
 
@@ -101,11 +104,11 @@ class Output:
         if self.cell_format == "pvd":
             self._write_series("cells", times, iter([Grid(mesh.points, self._volume_cells, cell_data=fields)]), skip)
             return
-        files = _numbered("cells", "h5", times, skip)
+        (writer, series), files = MESH_ONCE[self.cell_format], _numbered("cells", "h5", times, skip)
         if not (self.folder / CELL_MESH).exists():
-            vtkhdf.write_mesh(self.folder / CELL_MESH, mesh.points, vtk_cells.volume_parts(mesh))
-        vtkhdf.write_sample(self.folder / files[times[-1]], fields)
-        vtkhdf.write_series(self.folder / CELL_SERIES, CELL_MESH, files)
+            writer.write_mesh(self.folder / CELL_MESH, mesh)
+        writer.write_sample(self.folder / files[times[-1]], fields)
+        writer.write_series(self.folder / series, CELL_MESH, files)
 
     def _write_views(self, results: Results, plots: bool) -> None:
         write_vtu(self.folder / "boundary.vtu", [exports.boundary_grid(results)])

@@ -53,7 +53,7 @@ def run_study(
         resume: Go on from the folder's checkpoint, also to a later `until`.
         overwrite: Replace the results that are there.
         progress: Show a progress bar.
-        cell_format: Of the cell fields: `"pvd"` writes the mesh again at each sample, and `"vtkhdf"` once.
+        cell_format: Of the cell fields: `"pvd"` writes the mesh again at each sample, `"xdmf"` and `"vtkhdf"` once.
     """
     loop = run_loop_of(sim)
     folder, team, start = Path(folder), loop.team, loop.problem.start

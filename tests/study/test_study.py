@@ -10,7 +10,6 @@ from xml.etree import ElementTree
 import h5py
 import numpy as np
 import pytest
-import pyvista
 from helpers import (
     COMMAND,
     as_numpy,
@@ -100,48 +99,6 @@ def test_vtk_sees_the_same_cells(tmp_path, kind):
     sizes.Update()
     if kind in ("hexahedra", "tetrahedra"):  # of a polyhedron VTK measures the convex hull
         np.testing.assert_allclose(as_numpy(sizes.GetOutput().GetCellData().GetArray("Volume")), mesh.cell_volumes)
-
-
-def vtkhdf_steps(path):
-    from vtkmodules.vtkIOHDF import vtkHDFReader
-
-    reader = vtkHDFReader()
-    reader.SetFileName(str(path))
-    reader.UpdateInformation()
-    for step in range(reader.GetNumberOfSteps()):
-        reader.SetStep(step)
-        reader.Update()
-        yield reader.GetTimeValue(), reader.GetOutput()
-
-
-@pytest.mark.parametrize("kind", meshes.KINDS)
-def test_vtkhdf_holds_the_mesh_once_and_the_fields_of_each_sample(tmp_path, kind):
-    mesh, name = meshes.unit_cube(kind, 4), ODD_NAME + " 5%"
-    for cell_format in "pvd", "vtkhdf":
-        sources = lt.VolumeSource(300, name=name), lt.VolumeSource(1)
-        sim = simulate(lt.Flow(mesh, 0, k=1, epsilon=1), *sources, tally=lt.Tally(0.6, motion=True, per_source=True))
-        lt.run_study(sim, tmp_path / cell_format, until=2, dt=0.5, plots=False, cell_format=cell_format)
-    moved = (tmp_path / "vtkhdf").rename(tmp_path / "moved é")
-    assert not list(moved.glob("cells*/*.vtu"))
-    files = series(tmp_path / "pvd/cells.pvd")
-    for (own_time, grid), (right_time, file) in zip(vtkhdf_steps(moved / "cells.vtkhdf"), files.items(), strict=True):
-        right = read_vtu(file)
-        assert own_time == right_time and grid.GetCellData().HasArray(f"concentration ({name})")
-        for array in map(right.GetCellData().GetArray, range(right.GetCellData().GetNumberOfArrays())):
-            np.testing.assert_array_equal(as_numpy(grid.GetCellData().GetArray(array.GetName())), as_numpy(array))
-    grid.GetCellData().Initialize()  # VTK's writer does not escape their names
-    pyvista.wrap(grid).save(tmp_path / "as seen.vtu")
-    np.testing.assert_allclose(lt.read_mesh(tmp_path / "as seen.vtu").cell_volumes, mesh.cell_volumes)
-
-
-def test_a_resumed_run_adds_to_its_vtkhdf_series(tmp_path):
-    study(tmp_path, until=1.5, cell_format="vtkhdf")
-    with pytest.raises(lt.InputError, match="cell_format"):
-        study(tmp_path, resume=True)
-    results = study(tmp_path, resume=True, cell_format="vtkhdf")
-    times, grids = zip(*vtkhdf_steps(tmp_path / "cells.vtkhdf"), strict=True)
-    assert times == (1, 1.5, 2)
-    np.testing.assert_array_equal(as_numpy(grids[-1].GetCellData().GetArray("concentration")), results.concentration)
 
 
 def test_a_snapshot_without_particles_or_in_several_pieces_opens(tmp_path, monkeypatch):

@@ -5,15 +5,15 @@ those, and every file is whole or absent.
 """
 
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ...base.arrays import Array
-from ..files import atomic
+from ...mesh.mesh import Mesh
+from ..files import atomic_hdf5
+from .vtk_cells import volume_parts
 
 PLAIN_VERSION, POLYHEDRAL_VERSION = (2, 0), (2, 5)
 # What a step adds to its place in each of the mesh's arrays: nothing, as all steps have the one mesh.
@@ -21,16 +21,8 @@ MESH_OFFSETS = "PartOffsets", "PointOffsets", "CellOffsets", "ConnectivityIdOffs
 FACE_OFFSETS = "FaceConnectivityOffsets", "FaceOffsetsOffsets", "PolyhedronToFaceIdOffsets"
 
 
-@contextmanager
-def _writing(path: Path) -> Iterator[Any]:
-    import h5py
-
-    with atomic(path) as stream, h5py.File(stream, "w") as file:
-        yield file
-
-
-def write_mesh(path: Path, points: Array, cells: Mapping[str, Array]) -> None:
-    """``cells`` are from ``vtk_cells.volume_parts``."""
+def write_mesh(path: Path, mesh: Mesh) -> None:
+    points, cells = mesh.points, volume_parts(mesh)
     arrays = {"Points": points, "Connectivity": cells["connectivity"], "Offsets": np.r_[0, cells["offsets"]]}
     arrays["Types"] = cells["types"]
     counts = {"Points": len(points), "Cells": len(cells["types"]), "ConnectivityIds": len(cells["connectivity"])}
@@ -38,12 +30,12 @@ def write_mesh(path: Path, points: Array, cells: Mapping[str, Array]) -> None:
         arrays |= {"FaceConnectivity": cells["face_corners"], "FaceOffsets": cells["face_offsets"]}
         arrays |= {"PolyhedronToFaces": np.arange(faces), "PolyhedronOffsets": cells["first_face"]}
         counts |= {"Faces": faces, "PolyhedronToFaceIds": faces, "FaceConnectivityIds": len(cells["face_corners"])}
-    with _writing(path) as file:
+    with atomic_hdf5(path) as file:
         file.update(arrays | {f"NumberOf{name}": [count] for name, count in counts.items()})
 
 
 def write_sample(path: Path, fields: Mapping[str, Array]) -> None:
-    with _writing(path) as file:
+    with atomic_hdf5(path) as file:
         file.update({_allowed(name): values for name, values in fields.items()})
 
 
@@ -57,7 +49,7 @@ def write_series(path: Path, mesh: str, samples: Mapping[float, str]) -> None:
     with h5py.File(path.parent / samples[max(samples)]) as stored:
         fields = {name: (values.shape, values.dtype) for name, values in stored.items()}
     has_faces = "FaceOffsets" in parts
-    with _writing(path) as file:
+    with atomic_hdf5(path) as file:
         root = file.create_group("VTKHDF")
         root.attrs["Version"] = POLYHEDRAL_VERSION if has_faces else PLAIN_VERSION
         root.attrs["Type"] = np.bytes_("UnstructuredGrid")

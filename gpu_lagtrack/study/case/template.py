@@ -46,7 +46,7 @@ start = {average:g}
 [output]
 folder = "results"
 every = {every:g}
-cell_format = "vtkhdf"  # the mesh is written once. Polyhedra need ParaView 6; for an older one use "pvd"
+cell_format = "xdmf"    # for ParaView, with the mesh written once; or "pvd", "vtkhdf"
 """
 PATCHES = """
 # The file does not name all its boundary faces. Select some by their centres and outward normal:
