@@ -175,8 +175,8 @@ class Simulation:
         """Replace the fields from now on.
 
         Args:
-            flow: A `Flow` on the same mesh. With a `flux`, or with constant interpolation, it is laid out by kernels,
-                and CuPy arrays stay on the device.
+            flow: A `Flow` on the same mesh. CuPy arrays stay on the device. Give a `flux` if you have one: without it,
+                linear interpolation takes about three times as long to set up.
         """
         if isinstance(self._flow, FlowSeries) or self._loop.options.batch_size is not None:
             raise InputError("set_flow needs a simulation that began with one Flow and runs without batch_size.")
