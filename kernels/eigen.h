@@ -17,7 +17,7 @@ LT_INLINE bool rotate_about(int k, Eigen& e, Doubles (&off)[3], Doubles round_of
   const int a = (k + 1) % 3;
   const int b = (k + 2) % 3;
   const Doubles zero = in_all_lanes(0);
-  const Doubles entry = (off[k] > round_off) | (off[k] < -round_off) ? off[k] : zero;
+  const Doubles entry = ((off[k] > round_off) | (off[k] < -round_off)) ? off[k] : zero;
   bool turns = false;
   for (int lane = 0; lane < ABREAST; ++lane)
     turns |= lane_of(entry, lane) != 0;

@@ -42,7 +42,7 @@ LT_INLINE void find_axes_of_batch(const Parameters& p, const NewFlow& job, i64 f
   Matrix<Doubles> root = {};
   LT_UNROLL for (int k = 0; k < 3; ++k) {
     const auto counts = (eigen.values[k] > LEAST_VARIANCE * eigen.values[2]) & (timescale > SHORTEST_STRESS_TIMESCALE);
-    deviations[k] = roots_of(counts & (eigen.values[k] > 0) ? eigen.values[k] : zero);
+    deviations[k] = roots_of((counts & (eigen.values[k] > 0)) ? eigen.values[k] : zero);
     root = root + outer(deviations[k] * eigen.vectors[k], eigen.vectors[k]);
   }
   for (int lane = 0; lane < ABREAST && first + lane < job.cell_count; ++lane) {

@@ -86,20 +86,24 @@ def test_same_trajectories_and_tallies(variant, cupy):
 
 
 @pytest.mark.parametrize(
-    ("name", "until"),
+    ("name", "until", "count"),
     [
-        ("pitzDaily", 5e-3),
-        pytest.param("windAroundBuildings", 10, marks=pytest.mark.full),
-        ("pipeCyclic", 2),
-        pytest.param("wedgeJet", 0.05, marks=pytest.mark.full),
+        ("pitzDaily", 5e-3, 2000),
+        pytest.param("windAroundBuildings", 10, 20_000, marks=pytest.mark.full),
+        ("pipeCyclic", 2, 2000),
+        pytest.param("wedgeJet", 0.05, 2000, marks=pytest.mark.full),
     ],
 )
-def test_numpy_and_cpu_agree_on_real_flows(case, name, until):
+def test_numpy_and_cpu_agree_on_real_flows(case, name, until, count):
+    """On cut cells some sub-steps last only as long as round-off, and their noise is its square root.
+
+    That parts about 4 particles in 10,000. With this many, the bound is 4 standard errors above that.
+    """
     cpu, reference = (
-        simulate(case(name), lt.VolumeSource(2000), backend=backend).run(until, until / 4)
+        simulate(case(name), lt.VolumeSource(count), backend=backend).run(until, until / 4)
         for backend in ("cpu", "numpy")
     )
-    assert cpu.counts.substeps > 15 * 2000
+    assert cpu.counts.substeps > 15 * count
     assert agreement(cpu, reference) >= 0.999
 
 
