@@ -139,18 +139,14 @@ def well_mixed(bench: Bench) -> None:
         expected = np.bincount(bins, mesh.cell_volumes, np.prod(shape)) * count / mesh.cell_volumes.sum()
         times = np.linspace(until / 2, until, 6)
         noise = np.sqrt(2 / np.pi * len(expected) / count / len(times))
-        for interpolation in "constant", "linear":
-            sim = bench.simulate(flow, *_filling_sources(flow, count, until), interpolation=interpolation)
-            clouds = (sim.run(time, until / 10).particles for time in times)
-            found = np.mean([np.bincount(bins[cloud.cell], minlength=len(expected)) for cloud in clouds], axis=0)
-            what, deviation = (
-                f"{name}, {interpolation}: L1 deviation (noise {noise:.3f})",
-                np.abs(found - expected).sum() / count,
-            )
-            if interpolation == "linear":
-                bench.at_most(what, deviation, WELL_MIXED_TOLERANCE + 2 * noise * bench.quick)
-            else:
-                bench.report(what, deviation)
+        sim = bench.simulate(flow, *_filling_sources(flow, count, until))
+        clouds = (sim.run(time, until / 10).particles for time in times)
+        found = np.mean([np.bincount(bins[cloud.cell], minlength=len(expected)) for cloud in clouds], axis=0)
+        bench.at_most(
+            f"{name}: L1 deviation (noise {noise:.3f})",
+            np.abs(found - expected).sum() / count,
+            WELL_MIXED_TOLERANCE + 2 * noise * bench.quick,
+        )
         axes.plot(found[expected > 0] / expected[expected > 0], ".")
         axes.set(xlabel="bin", ylabel="c / c0", title=name, ylim=(0.8, 1.2))
 

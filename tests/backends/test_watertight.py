@@ -166,8 +166,9 @@ def test_dispersion_on_the_fvca6_meshes(data, name):
         ("elbow", 30),
     ],
 )
-def test_real_flows(case, name, until):
-    assert_none_astray(simulate(case(name), lt.VolumeSource(4000)).run(until, until / 2))
+@pytest.mark.parametrize("interpolation", ["linear", pytest.param("constant", marks=pytest.mark.full)])
+def test_real_flows(case, name, until, interpolation):
+    assert_none_astray(simulate(case(name), lt.VolumeSource(4000), interpolation=interpolation).run(until, until / 2))
 
 
 BOTH_TESTS = """

@@ -70,6 +70,8 @@ def test_info_init_and_run_and_particles_leave(data, name, tmp_path):
         assert CliRunner().invoke(app, arguments, catch_exceptions=False).exit_code == 0
     source = f'type = "volume"\ncount = {50 if name in SLOW_PATHS else 500}'
     text = re.sub(r'type = "point".*\nposition = .*\ncount = 1e5', source, case.read_text())
+    if name == "su2-lamplate":  # its sinks press particles into the wall, where a step takes 500,000 sub-steps
+        text = re.sub(r"^(until|end|start) = (.*)", lambda key: f"{key[1]} = {float(key[2]) / 10}", text, flags=re.M)
     case.write_text(text.replace("[output]", "[output]\nplots = false\nsnapshots = false"))
     results = lt.run_case(case)
     assert results.counts.lost == 0
