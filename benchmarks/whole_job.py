@@ -9,7 +9,8 @@ import resource
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from unittest import mock
 
@@ -94,27 +95,38 @@ lt.Simulation(lt.read_flow({str(DATA / "openfoam" / WIND)!r}), [lt.VolumeSource(
 """
 
 
-def start() -> None:
+@contextmanager
+def python_with_an_empty_cache() -> Iterator[Callable[..., object]]:
     with tempfile.TemporaryDirectory() as folder:
-        call = partial(subprocess.run, check=True, cwd=folder, env=os.environ | {"LAGTRACK_CACHE": folder})
-        first, *later = (timed(call, [sys.executable, "-c", START]) for _ in range(1 + ROUNDS))
-        again = np.median(later)
-        row(
-            "from the shell to tracking: first, and from the cache",
-            f"{first:.1f} s; {again:.1f} s",
-            "1.5 s",
-            again <= 1.5,
-        )
+        settings = {
+            "check": True,
+            "capture_output": True,
+            "cwd": folder,
+            "env": os.environ | {"LAGTRACK_CACHE": folder},
+        }
+        yield lambda *arguments: subprocess.run([sys.executable, *map(str, arguments)], **settings)
 
-        def processor_seconds(*arguments: object) -> float:
-            before = resource.getrusage(resource.RUSAGE_CHILDREN)
-            call([sys.executable, "-m", "gpu_lagtrack", *map(str, arguments)], capture_output=True)
-            after = resource.getrusage(resource.RUSAGE_CHILDREN)
-            return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
-        processor_seconds("init", DATA / "openfoam" / WIND)
-        first, again = (processor_seconds("run", "case.toml", "--overwrite") for _ in range(2))
-        row("processor time of the case that `init` writes: first, and again", f"{first:.1f} s; {again:.1f} s")
+def start() -> None:
+    with python_with_an_empty_cache() as python:
+        first, *later = (timed(python, "-c", START) for _ in range(1 + ROUNDS))
+    again = np.median(later)
+    row("from the shell to tracking: first, and from the cache", f"{first:.1f} s; {again:.1f} s", "1.5 s", again <= 1.5)
+
+
+def init_case() -> None:
+    def processor_seconds() -> float:
+        usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+        return usage.ru_utime + usage.ru_stime
+
+    with python_with_an_empty_cache() as python:
+        python("-m", "gpu_lagtrack", "init", DATA / "openfoam" / WIND)
+        used = [processor_seconds()]
+        for _ in range(2):
+            python("-m", "gpu_lagtrack", "run", "case.toml", "--overwrite")
+            used.append(processor_seconds())
+    first, again = np.diff(used)
+    row("processor time of the case that `init` writes: first, and from the cache", f"{first:.1f} s; {again:.1f} s")
 
 
 def budget(count: int = 10**8, block: int = 16) -> None:
@@ -154,7 +166,7 @@ def budget(count: int = 10**8, block: int = 16) -> None:
         row(f"the README's plume of {count:.0e} particles, {name}", figure, "under 20%", share < 0.2)
 
 
-PARTS = {"releases": releases, "many": many, "set-flow": new_flows, "start": start, "budget": budget}
+PARTS = {"releases": releases, "many": many, "set-flow": new_flows, "start": start, "init": init_case, "budget": budget}
 
 
 def main() -> None:
