@@ -31,6 +31,13 @@ LT_INLINE void set_lane(Doubles& all, int lane, double value) { all[lane] = valu
 
 LT_INLINE Doubles in_all_lanes(double value) { return Doubles{} + value; }
 
+LT_INLINE bool any_positive(Doubles all) {
+  bool found = false;
+  for (int lane = 0; lane < ABREAST; ++lane)
+    found |= lane_of(all, lane) > 0;
+  return found;
+}
+
 LT_INLINE Doubles roots_of(Doubles all) {
   Doubles roots = all;
   for (int lane = 0; lane < ABREAST; ++lane)

@@ -44,7 +44,7 @@ def members_of(frame, features, mesh):
     return {name: np.minimum(values, ENDLESS) for name, values in members.items() if values.size}
 
 
-def assert_same_records(flow, backend, first=None, round_off=1e-5, **settings):
+def assert_same_records(flow, backend, first=None, **settings):
     """Returns the reference's members, and the notes of both."""
     new_flows = start(first or flow, backend, **settings)._loop.engine.new_flows
     builder, laid_out, notes = new_flows.builder, [], []
@@ -55,8 +55,8 @@ def assert_same_records(flow, backend, first=None, round_off=1e-5, **settings):
     found, wanted = laid_out
     assert found.keys() == wanted.keys() and notes[0] == notes[1]
     for name, right in wanted.items():
-        if name == "curvature":  # its equations are ill-conditioned, so it is judged by the velocity that it adds
-            assert np.abs(found[name] - right).max() < round_off * np.abs(flow.velocity).max()
+        if name == "curvature":  # judged by the velocity that it adds
+            assert np.abs(found[name] - right).max() < 1e-7 * np.abs(flow.velocity).max()
             continue
         sizes = np.abs(right).reshape(len(right), -1).max(axis=1)  # of each cell's vector, in which a part may be zero
         slack = 2e-3 * np.median(np.abs(right)) + 1e-6 * np.median(sizes) + 1e-9
@@ -100,7 +100,7 @@ def test_turbulent_flow(case, compiled, settings):
 @pytest.mark.parametrize("name", ["pitzDaily", "elbow", "wedgeJet"])
 def test_other_meshes_with_and_without_their_fluxes(case, name):
     assert_same_records(case(name), "cpu")
-    assert_same_records(case(name).changed(flux=None), "cpu", round_off=3e-5)  # the elbow's is 1.3e-5
+    assert_same_records(case(name).changed(flux=None), "cpu")
 
 
 @pytest.mark.full
@@ -109,7 +109,7 @@ def test_a_mesh_of_cut_cells(case):
 
 
 @pytest.mark.parametrize("has_fluxes", [True, False])
-def test_planes_of_symmetry(has_fluxes):
+def test_planes_of_symmetry(compiled, has_fluxes):
     vortex, channel = laminar_flows.vortex(6, False), laminar_flows.poiseuille(5)
     for flow, velocity in (
         (vortex, laminar_flows.vortex_velocity),
@@ -117,7 +117,7 @@ def test_planes_of_symmetry(has_fluxes):
     ):
         mesh = flow.mesh
         flux = (velocity(mesh.face_centers) * mesh.face_normals).sum(axis=1) * mesh.face_areas
-        assert_same_records(lt.Flow(mesh, flow.velocity, flux=flux if has_fluxes else None), "cpu")
+        assert_same_records(lt.Flow(mesh, flow.velocity, flux=flux if has_fluxes else None), compiled)
 
 
 def test_stresses(compiled):

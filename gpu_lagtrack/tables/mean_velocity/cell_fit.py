@@ -124,9 +124,17 @@ class Fit:
         matrix = outer(sides.normal, sides.normal).reshape(n, count, 9).transpose(0, 2, 1) @ products
         matrix = matrix.reshape(n, 3, 3, width, width).transpose(0, 1, 3, 2, 4).reshape(n, 3 * width, -1)
         matrix += divergence.T @ divergence + np.diag(small**2)
-        load = (sides.normal.transpose(0, 2, 1) @ np.einsum("csr,csrt->cst", wanted, rows)).reshape(n, -1)
-        load += EXACT_WEIGHT * excess[:, None] * divergence[0]
-        return np.linalg.solve(matrix, load[..., None]).reshape(n, 3, width)
+        load = _load_of(sides.normal, rows, wanted) + EXACT_WEIGHT * excess[:, None] * divergence[0]
+        change = np.linalg.solve(matrix, load[..., None])[..., 0]
+        if self.degree == 2:
+            # Beside a wall's weights the matrix keeps only five digits of the curvatures. The rows have the rest.
+            cells = np.flatnonzero(plain.any(axis=1))
+            rows, normal, first = rows[cells], sides.normal[cells], change[cells]
+            side_misfit = wanted[cells] - np.einsum("csrt,cst->csr", rows, normal @ first.reshape(-1, 3, width))
+            divergence_misfit = np.outer(excess[cells], [EXACT_WEIGHT, 0, 0, 0]) - first @ divergence.T
+            load = _load_of(normal, rows, side_misfit) + divergence_misfit @ divergence - small**2 * first
+            change[cells] += np.linalg.solve(matrix[cells], load[..., None])[..., 0]
+        return change.reshape(n, 3, width)
 
 
 class _Sides:
@@ -179,6 +187,12 @@ class _Sides:
         wrapped[cells] = (pairs & (cosine <= KINK) & beyond & beyond.transpose(0, 2, 1)).any(axis=2)
         plain[cells] &= ~(pairs & (cosine > KINK) & ~coplanar).any(axis=2)
         return plain & ~wrapped, wrapped
+
+
+def _load_of(normal: Array, rows: Array, misfit: Array) -> Array:
+    """The sides' share of the normal equations' right side."""
+    load: Array = normal.transpose(0, 2, 1) @ np.einsum("csr,csrt->cst", misfit, rows)
+    return load.reshape(len(rows), 3 * rows.shape[3])
 
 
 def _squares(a: Array, b: Array) -> Array:
