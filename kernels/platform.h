@@ -31,6 +31,8 @@ typedef long long i64;
 #define LT_RARE __device__ __forceinline__
 #define LT_LAMBDA_INLINE
 #define LT_UNROLL _Pragma("unroll")
+#define LT_PRAGMA(text) _Pragma(#text)
+#define LT_UNROLL_IF_SHORT(count) LT_PRAGMA(unroll(count <= 16 ? count : 1))  // or NVRTC takes half a minute
 #define LT_KEEP_LOOP _Pragma("unroll 1")
 
 constexpr int LANES = 1;
@@ -60,6 +62,7 @@ LT_INLINE double double_from(int low, int high) { return __hiloint2double(high, 
 #define LT_INLINE inline LT_LAMBDA_INLINE
 #define LT_RARE inline __attribute__((noinline))
 #define LT_UNROLL _Pragma("GCC unroll 16")
+#define LT_UNROLL_IF_SHORT(count) LT_UNROLL
 #define LT_KEEP_LOOP
 
 constexpr int LANES = 64;  // one bit each in a word; their state fits the first-level cache

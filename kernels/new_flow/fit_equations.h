@@ -173,7 +173,7 @@ struct Equations {
   }
 
   LT_INLINE void factorise() {
-    LT_UNROLL for (int a = 0; a < UNKNOWNS; ++a) {
+    LT_UNROLL_IF_SHORT(UNKNOWNS) for (int a = 0; a < UNKNOWNS; ++a) {
       Doubles* row = factors + entry_of(a, 0);
       LT_UNROLL for (int b = 0; b < a; ++b) {
         Doubles rest = row[b];
@@ -192,10 +192,10 @@ struct Equations {
 
   // Turns the load into the answer to it.
   LT_INLINE void substitute() {
-    LT_UNROLL for (int a = 0; a < UNKNOWNS; ++a) {
+    LT_UNROLL_IF_SHORT(UNKNOWNS) for (int a = 0; a < UNKNOWNS; ++a) {
       LT_UNROLL for (int b = 0; b < a; ++b) load[a] = madds(-factors[entry_of(a, b)], load[b], load[a]);
     }
-    LT_UNROLL for (int a = UNKNOWNS - 1; a >= 0; --a) {
+    LT_UNROLL_IF_SHORT(UNKNOWNS) for (int a = UNKNOWNS - 1; a >= 0; --a) {
       load[a] *= factors[entry_of(a, a)];
       LT_UNROLL for (int b = a + 1; b < UNKNOWNS; ++b) load[a] = madds(-factors[entry_of(b, a)], load[b], load[a]);
     }
