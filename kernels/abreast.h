@@ -31,10 +31,10 @@ LT_INLINE void set_lane(Doubles& all, int lane, double value) { all[lane] = valu
 
 LT_INLINE Doubles in_all_lanes(double value) { return Doubles{} + value; }
 
-LT_INLINE bool any_positive(Doubles all) {
+LT_INLINE bool any_nonzero(Doubles all) {
   bool found = false;
   for (int lane = 0; lane < ABREAST; ++lane)
-    found |= lane_of(all, lane) > 0;
+    found |= lane_of(all, lane) != 0;
   return found;
 }
 

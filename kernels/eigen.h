@@ -18,10 +18,7 @@ LT_INLINE bool rotate_about(int k, Eigen& e, Doubles (&off)[3], Doubles round_of
   const int b = (k + 2) % 3;
   const Doubles zero = in_all_lanes(0);
   const Doubles entry = ((off[k] > round_off) | (off[k] < -round_off)) ? off[k] : zero;
-  bool turns = false;
-  for (int lane = 0; lane < ABREAST; ++lane)
-    turns |= lane_of(entry, lane) != 0;
-  if (!turns) return false;
+  if (!any_nonzero(entry)) return false;
   const Doubles gap = 0.5 * (e.values[b] - e.values[a]);
   const Doubles root = roots_of(gap * gap + entry * entry) + round_off;
   const Doubles tangent = entry / (gap < 0 ? gap - root : gap + root);

@@ -1,6 +1,7 @@
 import subprocess
 import sys
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 
@@ -57,6 +58,12 @@ def command(*arguments, **options):
     done = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=280, **options)
     assert "Traceback" not in done.stderr, done.stderr
     return done
+
+
+def series(path):
+    return {
+        float(item.get("timestep")): path.parent / item.get("file") for item in ElementTree.parse(path).iter("DataSet")
+    }
 
 
 def read_vtu(path):

@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 from ..errors import InputError, LagtrackError, MissingFileError
 
@@ -90,15 +90,6 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     finally:
         if partial.exists():
             partial.unlink()
-
-
-@contextmanager
-def atomic_hdf5(path: Path) -> Iterator[Any]:
-    """A plain HDF5 file, for other programs to read."""
-    import h5py
-
-    with atomic(path) as stream, h5py.File(stream, "w") as file:
-        yield file
 
 
 @contextmanager

@@ -46,7 +46,7 @@ LT_INLINE void solve_cells(const Parameters& p, const NewFlow& job, const Fitted
     const Doubles excess = job.flux ? outflow * cells.per_volume - trace(cells.gradient) : in_all_lanes(0);
     equations.solve(excess);
     if constexpr (degree == 2) {
-      if (!any_positive(walls)) return;
+      if (!any_nonzero(walls)) return;
       equations.begin_refinement(excess);
     }
   }

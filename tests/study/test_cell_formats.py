@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 import pytest
 import pyvista
-from helpers import as_numpy, read_vtu, simulate
+from helpers import as_numpy, read_vtu, series, simulate
 
 import gpu_lagtrack as lt
 from gpu_lagtrack.validation import meshes
@@ -31,8 +31,7 @@ def fields_of(grid):
 
 
 def pvd_fields(folder):
-    steps = ElementTree.parse(folder / "cells.pvd").iter("DataSet")
-    return {float(step.get("timestep")): fields_of(read_vtu(folder / step.get("file"))) for step in steps}
+    return {time: fields_of(read_vtu(file)) for time, file in series(folder / "cells.pvd").items()}
 
 
 def vtkhdf_steps(folder):

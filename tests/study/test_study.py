@@ -5,7 +5,6 @@ import resource
 import signal
 import subprocess
 import time
-from xml.etree import ElementTree
 
 import h5py
 import numpy as np
@@ -18,6 +17,7 @@ from helpers import (
     command,
     duct,
     read_vtu,
+    series,
     simulate,
     write_case,
 )
@@ -44,12 +44,6 @@ def study(folder, backend="cpu", flow=None, seed=1, until=2, batch_size=None, **
         batch_size=batch_size,
     )
     return lt.run_study(sim, folder, **{"until": until, "dt": 0.2, "every": 0.5, "plots": False, **options})
-
-
-def series(path):
-    return {
-        float(item.get("timestep")): path.parent / item.get("file") for item in ElementTree.parse(path).iter("DataSet")
-    }
 
 
 def test_paraview_files_and_the_results_file(tmp_path, backend):

@@ -27,20 +27,33 @@ def _head(stream: Any) -> bytes:
 
 @contextmanager
 def writing(path: str | os.PathLike[str], kind: str, version: int, info: dict[str, Any]) -> Iterator[Any]:
-    import h5py
-
     with atomic(path) as stream:
-        # HDF5 cannot close a file after a failed write, so it must never see the failure.
-        guarded = _DeferredErrors(stream)
-        with h5py.File(guarded, "w", track_order=True, userblock_size=HEAD_BYTES, libver=("v108", "v108")) as file:
+        with _file_on(stream, track_order=True, userblock_size=HEAD_BYTES, libver=("v108", "v108")) as file:
             file.attrs["format"], file.attrs["format_version"] = f"gpu-lagtrack {kind}", version
             put(file, {"info": np.frombuffer(json.dumps(info).encode(), np.uint8)})
             yield file
-        if guarded.error is not None:
-            raise guarded.error
         head = _head(stream)
         stream.seek(0)
         stream.write(head)
+
+
+@contextmanager
+def writing_plain(path: str | os.PathLike[str]) -> Iterator[Any]:
+    """Without a kind, a version or a digest: for other programs to read."""
+    with atomic(path) as stream, _file_on(stream) as file:
+        yield file
+
+
+@contextmanager
+def _file_on(stream: Any, **options: object) -> Iterator[Any]:
+    """HDF5 cannot close a file after a failed write, so it must never see the failure."""
+    import h5py
+
+    guarded = _DeferredErrors(stream)
+    with h5py.File(guarded, "w", **options) as file:
+        yield file
+    if guarded.error is not None:
+        raise guarded.error
 
 
 class _DeferredErrors:

@@ -4,7 +4,6 @@ The series is a small file of links to the mesh's file and to one for each sampl
 those, and every file is whole or absent.
 """
 
-import re
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -12,8 +11,9 @@ import numpy as np
 
 from ...base.arrays import Array
 from ...mesh.mesh import Mesh
-from ..files import atomic_hdf5
+from .hdf5 import writing_plain
 from .vtk_cells import volume_parts
+from .vtu import without_controls
 
 PLAIN_VERSION, POLYHEDRAL_VERSION = (2, 0), (2, 5)
 # What a step adds to its place in each of the mesh's arrays: nothing, as all steps have the one mesh.
@@ -30,12 +30,12 @@ def write_mesh(path: Path, mesh: Mesh) -> None:
         arrays |= {"FaceConnectivity": cells["face_corners"], "FaceOffsets": cells["face_offsets"]}
         arrays |= {"PolyhedronToFaces": np.arange(faces), "PolyhedronOffsets": cells["first_face"]}
         counts |= {"Faces": faces, "PolyhedronToFaceIds": faces, "FaceConnectivityIds": len(cells["face_corners"])}
-    with atomic_hdf5(path) as file:
+    with writing_plain(path) as file:
         file.update(arrays | {f"NumberOf{name}": [count] for name, count in counts.items()})
 
 
 def write_sample(path: Path, fields: Mapping[str, Array]) -> None:
-    with atomic_hdf5(path) as file:
+    with writing_plain(path) as file:
         file.update({_allowed(name): values for name, values in fields.items()})
 
 
@@ -49,7 +49,7 @@ def write_series(path: Path, mesh: str, samples: Mapping[float, str]) -> None:
     with h5py.File(path.parent / samples[max(samples)]) as stored:
         fields = {name: (values.shape, values.dtype) for name, values in stored.items()}
     has_faces = "FaceOffsets" in parts
-    with atomic_hdf5(path) as file:
+    with writing_plain(path) as file:
         root = file.create_group("VTKHDF")
         root.attrs["Version"] = POLYHEDRAL_VERSION if has_faces else PLAIN_VERSION
         root.attrs["Type"] = np.bytes_("UnstructuredGrid")
@@ -69,4 +69,4 @@ def write_series(path: Path, mesh: str, samples: Mapping[float, str]) -> None:
 
 def _allowed(name: str) -> str:
     """HDF5 would take a slash for a folder."""
-    return re.sub(r"[\x00-\x1f]", " ", name).replace("/", "\N{DIVISION SLASH}")
+    return without_controls(name).replace("/", "\N{DIVISION SLASH}")

@@ -61,6 +61,11 @@ def write_pvd(path: Path, files: Mapping[float, str]) -> None:
         stream.write("\n".join(lines).encode())
 
 
+def without_controls(name: str) -> str:
+    """Neither XML nor HDF5 can hold all control characters in a field's name."""
+    return re.sub(r"[\x00-\x1f]", " ", name)
+
+
 def _data_array(name: str, values: Array) -> bytes:
     kind = {"f": "Float", "i": "Int", "u": "UInt"}[values.dtype.kind] + str(8 * values.dtype.itemsize)
     raw = values.astype(values.dtype.newbyteorder("<"), copy=False).tobytes()
@@ -70,6 +75,6 @@ def _data_array(name: str, values: Array) -> bytes:
     blocks = [zlib.compress(raw[part], level) for part in chunks(len(raw), BLOCK_BYTES)]
     header = np.array([len(blocks), BLOCK_BYTES, len(raw) % BLOCK_BYTES, *map(len, blocks)], "<u8")
     components = f' NumberOfComponents="{values.shape[1]}"' if values.ndim > 1 else ""
-    label = html.escape(re.sub(r"[\x00-\x1f]", " ", name))
+    label = html.escape(without_controls(name))
     start = f'<DataArray type="{kind}" Name="{label}"{components} format="binary">'.encode()
     return start + base64.b64encode(header.tobytes()) + base64.b64encode(b"".join(blocks)) + b"</DataArray>\n"

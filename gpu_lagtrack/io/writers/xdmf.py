@@ -4,7 +4,6 @@ The series is a small XML file that points to the mesh's file and to one for eac
 of those, and every file is whole or absent.
 """
 
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -14,9 +13,11 @@ import numpy as np
 
 from ...base.arrays import Array
 from ...mesh.mesh import Mesh
-from ..files import atomic, atomic_hdf5
+from ..files import atomic
 from ..pieces import POLYHEDRON
+from .hdf5 import writing_plain
 from .vtk_cells import HEXAHEDRON, TETRA, volume_cells
+from .vtu import without_controls
 
 CODES = {TETRA: 6, HEXAHEDRON: 9, POLYHEDRON: 16}  # of the kinds of cells
 # By the shape of a cell's value. Not Tensor6, whose components have another order.
@@ -24,16 +25,16 @@ FIELD_KINDS = {(): "Scalar", (3,): "Vector", (6,): "Matrix"}
 
 
 def write_mesh(path: Path, mesh: Mesh) -> None:
-    with atomic_hdf5(path) as file:
+    with writing_plain(path) as file:
         file.update({"points": mesh.points, "cells": _mixed_topology(volume_cells(mesh))})
         file.attrs["cell_count"] = mesh.n_cells
 
 
 def write_sample(path: Path, fields: Mapping[str, Array]) -> None:
     """The arrays go by number, as readers take some characters of a name for separators."""
-    with atomic_hdf5(path) as file:
+    with writing_plain(path) as file:
         for number, (name, values) in enumerate(fields.items()):
-            file.create_dataset(str(number), data=values).attrs["name"] = re.sub(r"[\x00-\x1f]", " ", name)
+            file.create_dataset(str(number), data=values).attrs["name"] = without_controls(name)
 
 
 def write_series(path: Path, mesh: str, samples: Mapping[float, str]) -> None:
